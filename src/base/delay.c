@@ -1,0 +1,3 @@
+#include "base/delay.h"
+
+void (*_Atomic delay_hook)(const char *name);

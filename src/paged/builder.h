@@ -1,0 +1,20 @@
+/* Writes a partition file once, from front to back, in bounded memory. */
+#pragma once
+
+#include "base/io.h"
+#include "record/record.h"
+
+struct builder;
+
+struct builder_plan {
+    uint64_t record_count; /* exactly as many as will be added, and at least 1 */
+    bool bloom_filter;
+};
+
+/* The file is empty, and stays the caller's to sync, close or remove. */
+int builder_new(const struct io_file *file, const struct builder_plan *plan, struct builder **out);
+
+/* The records come in strictly rising order of place, and are copied. */
+int builder_add(struct builder *builder, const struct record *records, size_t count);
+int builder_finish(struct builder *builder);
+void builder_free(struct builder *builder); /* NULL is fine */
