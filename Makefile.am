@@ -10,11 +10,17 @@ noinst_LIBRARIES = libabtreefs.a
 check_LIBRARIES = libtestsupport.a
 libabtreefs_a_SOURCES =
 libtestsupport_a_SOURCES =
+sbin_PROGRAMS =
+dist_man_MANS =
 check_PROGRAMS =
+MOUNT_TESTS =
 EXTRA_PROGRAMS =
-EXTRA_DIST =
+EXTRA_DIST = $(MOUNT_TESTS)
 CLEANFILES = $(EXTRA_PROGRAMS)
-TESTS = $(check_PROGRAMS)
+TESTS = $(check_PROGRAMS) $(MOUNT_TESTS)
+TEST_EXTENSIONS = .sh
+SH_LOG_COMPILER = bash
+AM_TESTS_ENVIRONMENT = export ABTREEFS_BUILD='$(abs_builddir)';
 
 include src/base/local.am
 include src/record/local.am
