@@ -15,3 +15,23 @@ struct tally view_total(const struct view *view);
 
 /* The view must outlive the span. */
 int view_span(const struct view *view, const struct range *range, struct span **out);
+
+/* Calls `visit` for each record in a small range, run by run, so not in order. */
+int view_visit(const struct view *view, const struct range *range,
+               int (*visit)(void *context, const struct record *record), void *context);
+
+/*
+ * Where the record with this arrival number lies if it is still there; `known` is false if it
+ * surely is not. The place points into `key`. Only between index_edit_begin() and its end.
+ */
+int view_place_of_arrival(const struct view *view, uint64_t arrival, char key[KEY_MAX_BYTES],
+                          struct place *place, bool *known);
+
+struct view_facts {
+    size_t partitions;
+    uint64_t dead_records;   /* deleted, and not yet merged away */
+    uint64_t memory_records; /* not yet in a partition */
+    uint64_t file_bytes;
+};
+
+struct view_facts view_facts(const struct view *view);
