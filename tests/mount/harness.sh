@@ -92,7 +92,7 @@ statistic() {
 }
 
 is_mounted() {
-    grep -qF " $SCRATCH/${1:-mnt} " /proc/self/mounts
+    grep -qF " $SCRATCH/mnt " /proc/self/mounts
 }
 
 is_mounted_or_dead() {

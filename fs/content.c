@@ -1,0 +1,248 @@
+#include "content.h"
+
+#include <inttypes.h>
+
+#include "base/failure.h"
+#include "base/options.h"
+#include "index/view.h"
+#include "intake.h"
+#include "interrupt.h"
+
+enum {
+    GUESSED_RECORD_BYTES = 4096,
+    /* The kernel would keep a closed result's pages until its name is next looked up. */
+    EVICTED_FROM_BYTES = 1 << 20,
+};
+
+#define MAX_GUESS_BYTES ((uint64_t)1 << 40)
+
+/* One of these, or neither for `rejects`, which is read in place. */
+struct content {
+    struct answer *answer;
+    struct buffer text;
+};
+
+static int show_mount_stats(struct buffer *out)
+{
+    return buffer_printf(out,
+                         "abtreefs_mount_nodes %zu\n"
+                         "abtreefs_mount_overlapped_writes_total %" PRIu64 "\n",
+                         nodes_count(), intakes_overlapped_writes());
+}
+
+static int show(const struct node *node, struct buffer *out)
+{
+    int status = node->is.entry->show(node->index, node->is.snapshot, out);
+    if (!status && node->is.entry->show == index_show_stats && !node->is.snapshot)
+        status = show_mount_stats(out);
+    return status;
+}
+
+static uint64_t rejects_bytes(struct index *index)
+{
+    struct index_attributes attributes;
+    index_attributes(index, &attributes);
+    return attributes.rejects_bytes;
+}
+
+/* Errs high: a program that trusts the size from before its open then fails, and is not short. */
+static uint64_t guess_query_size(const struct node *node)
+{
+    struct slice rest = slice_of(node->name);
+    struct slice first;
+    options_split(&rest, ',', &first);
+    uint64_t records = 0;
+    bool is_counted = parse_u64(first, &records) || node->is.entry->query == QUERY_ESTIMATE;
+    records = min_size(records, MAX_GUESS_BYTES);
+    struct view *view;
+    if ((!is_counted || strstr(node->name, ",by=")) &&
+        view_open(node->index, node->is.snapshot, &view) == 0) {
+        records += view_total(view).count;
+        view_close(view);
+    }
+    return min_size((records + 1) * GUESSED_RECORD_BYTES, MAX_GUESS_BYTES);
+}
+
+uint64_t content_expected_size(const struct node *node)
+{
+    const struct entry *entry = node->is.entry;
+    if (entry->role == ROLE_QUERY)
+        return node->is_stream ? 0 : guess_query_size(node);
+    if (entry->role != ROLE_REJECTS && !entry->show)
+        return 0;
+    intakes_settle(node->index);
+    if (entry->role == ROLE_REJECTS)
+        return rejects_bytes(node->index);
+    struct buffer text = {0};
+    /* Not 0 on failure, or tar would skip the open that reports it. */
+    uint64_t size = show(node, &text) ? GUESSED_RECORD_BYTES : text.len;
+    buffer_free(&text);
+    return size;
+}
+
+static int fill(const struct node *node, fuse_req_t request, struct content *content,
+                uint64_t *size)
+{
+    const struct entry *entry = node->is.entry;
+    if (entry->role == ROLE_REJECTS) {
+        *size = rejects_bytes(node->index);
+        return 0;
+    }
+    if (entry->role == ROLE_PLAIN) {
+        int status = show(node, &content->text);
+        *size = content->text.len;
+        return status;
+    }
+    struct query_request query = {node->index, node->is.snapshot, entry->query, node->name};
+    atomic_bool *interrupted = interrupt_watch(request);
+    int status = query_open(&query, interrupted, &content->answer);
+    interrupt_unwatch(request, interrupted);
+    *size = status || node->is_stream ? 0 : answer_size(content->answer);
+    return status;
+}
+
+/* Storing no bytes at an offset makes the kernel's inode at least that long. */
+static int grow_kernel_size(const struct node *node, uint64_t size)
+{
+    struct fuse_bufvec nothing = FUSE_BUFVEC_INIT(0);
+    nothing.buf[0].mem = &nothing;
+    return fuse_lowlevel_notify_store(filesystem.session, node->id, (off_t)size, &nothing, 0);
+}
+
+/*
+ * sendfile and splice never ask for a size: they stop where the kernel believes the file ends. So
+ * a stream that stat calls empty must be long to the kernel, for them to come and be refused.
+ * Growing the inode also makes the kernel pass on, but not believe, a size that is under way.
+ */
+void content_guard_stream(struct node *node)
+{
+    (void)grow_kernel_size(node, MAX_GUESS_BYTES + ++node->size);
+}
+
+/* For the same reason a guess that was too small is corrected before the open returns. */
+static int announce_size(struct node *node, uint64_t size)
+{
+    if (node->is_stream)
+        return grow_kernel_size(node, MAX_GUESS_BYTES);
+    uint64_t believed = atomic_exchange(&node->size, size);
+    node->size_is_known_to_kernel = size >= believed;
+    node->was_read = true;
+    int status = size > believed ? grow_kernel_size(node, size) : 0;
+    if (!status && size != believed)
+        status = fuse_lowlevel_notify_inval_inode(filesystem.session, node->id, -1, 0);
+    return status;
+}
+
+static void content_free(struct content *content)
+{
+    if (!content)
+        return;
+    answer_close(content->answer);
+    buffer_free(&content->text);
+    free(content);
+}
+
+static int make_content(struct node *node, fuse_req_t request)
+{
+    struct content *content = mem_zalloc(sizeof *content);
+    if (!content)
+        return fail_memory();
+    uint64_t size;
+    int status = fill(node, request, content, &size);
+    if (!status)
+        status = announce_size(node, size);
+    if (status)
+        content_free(content);
+    else
+        node->content = content;
+    return status;
+}
+
+int content_open(struct node *node, fuse_req_t request, bool *is_new)
+{
+    pthread_rwlock_wrlock(&node->content_lock);
+    *is_new = !node->readers;
+    int status = *is_new ? make_content(node, request) : 0;
+    if (!status)
+        node->readers++;
+    pthread_rwlock_unlock(&node->content_lock);
+    return status;
+}
+
+void content_close(struct node *node)
+{
+    struct content *last = NULL;
+    pthread_rwlock_wrlock(&node->content_lock);
+    if (--node->readers == 0) {
+        last = node->content;
+        node->content = NULL;
+        if (!node->is_stream && node->size >= EVICTED_FROM_BYTES)
+            fuse_lowlevel_notify_inval_inode(filesystem.session, node->id, 0, 0);
+    }
+    pthread_rwlock_unlock(&node->content_lock);
+    content_free(last);
+}
+
+struct delivery {
+    fuse_req_t request;
+    atomic_bool *interrupted;
+};
+
+static void deliver(void *context, struct slice bytes)
+{
+    struct delivery *delivery = context;
+    interrupt_unwatch(delivery->request, delivery->interrupted);
+    fuse_reply_buf(delivery->request, bytes.data, bytes.len);
+}
+
+static int read_rejects(struct index *index, uint64_t offset, size_t len, struct delivery *delivery)
+{
+    char *bytes = mem_alloc(len);
+    if (!bytes)
+        return fail_memory();
+    size_t got = 0;
+    int status = index_read_rejects(index, offset, bytes, len, &got);
+    if (!status)
+        deliver(delivery, (struct slice){bytes, got});
+    free(bytes);
+    return status;
+}
+
+static int read_file(const struct node *node, uint64_t offset, size_t len,
+                     struct delivery *delivery)
+{
+    const struct content *content = node->content;
+    len = offset < node->size ? min_size(len, node->size - offset) : 0;
+    if (len && content->answer)
+        return answer_read(content->answer, offset, len, NULL, deliver, delivery);
+    if (len && node->is.entry->role == ROLE_REJECTS)
+        return read_rejects(node->index, offset, len, delivery);
+    deliver(delivery, (struct slice){len ? content->text.data + offset : "", len});
+    return 0;
+}
+
+void content_read(struct node *node, fuse_req_t request, uint64_t offset, size_t len,
+                  bool for_page_cache)
+{
+    /* The reply lets the release begin, while the engine is still lending its bytes. */
+    pthread_rwlock_rdlock(&node->content_lock);
+    struct delivery delivery = {request, NULL};
+    int status;
+    if (node->is_stream && for_page_cache) {
+        status = -EINVAL; /* as from a file that cannot be spliced: tools then turn to read(2) */
+    } else if (node->is_stream) {
+        delivery.interrupted = interrupt_watch(request);
+        status =
+            answer_read(node->content->answer, 0, len, delivery.interrupted, deliver, &delivery);
+    } else if (for_page_cache && offset > node->size && !node->size_is_known_to_kernel) {
+        /* Readahead. The kernel takes its first short read for the end, and pads the others. */
+        status = -EINVAL;
+    } else {
+        status = read_file(node, offset, len, &delivery);
+    }
+    if (status) {
+        interrupt_unwatch(request, delivery.interrupted);
+        fuse_reply_err(request, -status);
+    }
+    pthread_rwlock_unlock(&node->content_lock);
+}
