@@ -75,6 +75,21 @@ int manifest_entry_decode(struct slice encoded, struct manifest_entry *entry)
     return 0;
 }
 
+int manifest_part_read_ghosts(const struct manifest_part *part, const char *path,
+                              struct ghosts **out)
+{
+    struct ghosts *ghosts;
+    int status = ghosts_read(path, manifest_part_total(part), &ghosts);
+    if (status)
+        return status;
+    if (ghosts_total(ghosts).count != part->dead_count) {
+        ghosts_release(ghosts);
+        return fail(EIO, "%s is damaged: it is not the file that the catalog names", path);
+    }
+    *out = ghosts;
+    return 0;
+}
+
 int check_name(const char *name)
 {
     if (strlen(name) > NAME_MAX)

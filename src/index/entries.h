@@ -5,6 +5,7 @@
 
 #include "base/weight.h"
 #include "index/store.h"
+#include "paged/ghosts.h"
 
 struct index_entry {
     struct access access;
@@ -22,6 +23,15 @@ struct manifest_part {
 };
 
 _Static_assert(sizeof(struct manifest_part) == 48, "the catalog's layout");
+
+static inline struct tally manifest_part_total(const struct manifest_part *part)
+{
+    return (struct tally){part->stored_weight, part->stored_count};
+}
+
+/* Reads the part's ghost file, and checks that it is the one that was meant. */
+int manifest_part_read_ghosts(const struct manifest_part *part, const char *path,
+                              struct ghosts **out);
 
 /* The files of the live index or of a snapshot. Only a snapshot has a name and a schema. */
 struct manifest_entry {

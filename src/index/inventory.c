@@ -1,5 +1,7 @@
 #include "index/inventory.h"
 
+#include <unistd.h>
+
 struct gathering {
     struct buffer indexes;
     struct buffer snapshots;
@@ -62,6 +64,32 @@ static int compare_files(const void *a, const void *b)
     return (left->number > right->number) - (left->number < right->number);
 }
 
+static int guess_indexes(struct inventory *inventory)
+{
+    inventory->indexes = mem_array(inventory->file_count, sizeof *inventory->indexes);
+    inventory->guessed_parts = mem_array(inventory->file_count, sizeof *inventory->guessed_parts);
+    if (!inventory->indexes || !inventory->guessed_parts)
+        return fail_memory();
+    struct listed_index *index = NULL;
+    for (size_t i = 0; i < inventory->file_count; i++) {
+        const struct file_name *name = &inventory->files[i];
+        if (!index || index->id != name->index_id) {
+            index = &inventory->indexes[inventory->index_count++];
+            *index = (struct listed_index){
+                .id = name->index_id,
+                .entry = {{geteuid(), getegid(), 0700}, 1, slice_of(""), {0}},
+                .live.parts.data = (const char *)&inventory->guessed_parts[i]};
+        }
+        inventory->guessed_parts[i] = (struct manifest_part){.partition_number = name->number};
+        if (name->kind == FILE_PARTITION) /* these sort first */
+            index->live.parts.len += sizeof *inventory->guessed_parts;
+        bool follows_log = i > 0 && name[-1].index_id == index->id && name[-1].kind == FILE_LOG;
+        if (name->kind == FILE_LOG && !follows_log)
+            index->live.sealed_commit = name->number - 1;
+    }
+    return 0;
+}
+
 /* Points each index to its own stretch of the sorted lists. */
 static void distribute(struct inventory *inventory)
 {
@@ -89,7 +117,7 @@ static void distribute(struct inventory *inventory)
 int inventory_take(const struct disk *disk, struct catalog *catalog, struct inventory *inventory)
 {
     struct gathering gathering = {0};
-    int status = catalog_visit(catalog, gather_entry, &gathering);
+    int status = catalog ? catalog_visit(catalog, gather_entry, &gathering) : 0;
     if (!status)
         status = io_list(disk->path, gather_file, &gathering);
     *inventory = (struct inventory){
@@ -107,8 +135,10 @@ int inventory_take(const struct disk *disk, struct catalog *catalog, struct inve
         return fail_memory();
     if (inventory->files)
         qsort(inventory->files, inventory->file_count, sizeof *inventory->files, compare_files);
-    distribute(inventory);
-    return 0;
+    status = catalog ? 0 : guess_indexes(inventory);
+    if (!status)
+        distribute(inventory);
+    return status;
 }
 
 void inventory_free(struct inventory *inventory)
@@ -117,6 +147,7 @@ void inventory_free(struct inventory *inventory)
     free(inventory->files);
     free(inventory->snapshots);
     free(inventory->file_numbers);
+    free(inventory->guessed_parts);
 }
 
 bool listed_index_has_rejects(const struct listed_index *index)

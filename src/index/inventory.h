@@ -29,9 +29,11 @@ struct inventory {
     size_t file_count;
     struct listed_manifest *snapshots;
     uint64_t *file_numbers;
+    struct manifest_part *guessed_parts;
     uint64_t last_number; /* of any partition or ghost file, there or not */
 };
 
+/* With no catalog, each index id among the files is listed, nameless, with all its partitions. */
 int inventory_take(const struct disk *disk, struct catalog *catalog, struct inventory *inventory);
 void inventory_free(struct inventory *inventory); /* also after a failure */
 

@@ -29,7 +29,7 @@ static int open_partition(struct loader *loader, struct stored_file *file,
         return status;
     const struct partition_facts *facts = partition_facts(file->partition);
     stored_file_set_bytes(file, facts->file_bytes);
-    if (!tally_equal(facts->total, (struct tally){part->stored_weight, part->stored_count}))
+    if (!tally_equal(facts->total, manifest_part_total(part)))
         return fail(EIO, "%s is damaged: it is not the file that the catalog names", path.text);
     return 0;
 }
@@ -39,14 +39,11 @@ static int open_ghosts(struct stored_file *file, const struct manifest_part *par
     struct path path = stored_file_path(file);
     struct io_file *opened = NULL;
     uint64_t bytes = 0;
-    int status = ghosts_read(path.text, (struct tally){part->stored_weight, part->stored_count},
-                             &file->ghosts);
+    int status = manifest_part_read_ghosts(part, path.text, &file->ghosts);
     if (!status && !(status = io_open(path.text, IO_READ, &opened)))
         status = io_size(opened, &bytes);
     io_close(opened);
     stored_file_set_bytes(file, bytes);
-    if (!status && ghosts_total(file->ghosts).count != part->dead_count)
-        return fail(EIO, "%s is damaged: it is not the file that the catalog names", path.text);
     return status;
 }
 
