@@ -16,40 +16,25 @@ double normal_deviations(double confidence)
     return high;
 }
 
-/*
- * The margin, in standard errors, on the side of the long tail: the inverse of Hall's cubic
- * transformation (1992). `lean` is the skewness of the estimate, and is not negative.
- */
-static double skewed_deviations(double deviations, double lean)
-{
-    double shifted = deviations + lean / 6;
-    double root = cbrt(1 - lean * shifted);
-    return 3 * shifted / (1 + root + root * root);
-}
-
 struct margins margins_of(const struct moments *shape, double variance, double deviations)
 {
-    /* Cochran's rule, 25 draws for each unit of squared skewness, is this at 95%. */
-    const double most_lean = 0.4 / fmax(deviations, 2);
-    double lean = 0;
-    double unsteadiness = 0; /* the relative standard error of the variance */
-    if (shape->squares > 0) {
-        double spread = fmax(shape->squares, variance * shape->count * shape->count);
-        lean = shape->cubes / spread / sqrt(spread);
-        unsteadiness = sqrt(fmax(shape->fourths / spread / spread - 1 / shape->count, 0));
-    }
+    double spread = fmax(shape->squares, variance * shape->count * shape->count);
+    double lean = shape->cubes / spread / sqrt(spread);
+    double unsteadiness = sqrt(fmax(shape->fourths / spread / spread - 1 / shape->count, 0));
 
     /*
-     * Draws that missed the tail understate the variance and the skewness together. So the variance
-     * is taken at the high end of its own error, and the short side is not shortened.
+     * The long side gets the Cornish-Fisher term for a studentized mean (Johnson, 1978). But draws
+     * that missed the tail understate the variance and the skewness together, just when they
+     * matter. So the variance is raised by its own standard error, the skewness is multiplied, and
+     * the short side is not shortened.
      */
-    double error = sqrt(variance * (1 + unsteadiness));
-    double student = deviations * (1 + (deviations * deviations + 1) / (4 * shape->count));
-    double near = error * student;
-    double far = error * skewed_deviations(student, fmin(fabs(lean), most_lean));
-    return (struct margins){.below = lean < 0 ? far : near,
-                            .above = lean < 0 ? near : far,
-                            .shortfall = lean * lean / (most_lean * most_lean)};
+    const double skewness_allowance = 3;
+    const double stopping_allowance = 1.03; /* for looking at the draws before deciding to stop */
+    double square = deviations * deviations;
+    double error = stopping_allowance * sqrt(variance * (1 + unsteadiness));
+    double near = error * deviations * (1 + (square + 1) / (4 * shape->count));
+    double far = near + error * skewness_allowance * fabs(lean) * (2 * square + 1) / 6;
+    return (struct margins){lean < 0 ? far : near, lean < 0 ? near : far, fabs(lean)};
 }
 
 struct interval interval_around(double estimate, struct margins margins, bool whole)

@@ -29,12 +29,12 @@ double normal_deviations(double confidence);
 /* How far the truth may lie from an estimate. */
 struct margins {
     double below, above;
-    double shortfall; /* over 1, the draws are too few by about this factor to trust the margins */
+    double lean; /* the skewness of the estimate: near 0 if normal, near 1 if one draw decides it */
 };
 
 /*
- * For an estimate that has this variance, and whose error has the shape of the mean of `shape`.
- * `deviations` comes from normal_deviations().
+ * For an estimate that has this variance, not 0, and whose error has the shape of the mean of
+ * `shape`. `deviations` comes from normal_deviations().
  */
 struct margins margins_of(const struct moments *shape, double variance, double deviations);
 

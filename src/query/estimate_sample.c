@@ -165,6 +165,22 @@ static void summarize(const struct survey *survey, double *estimate, double *var
     *variance = squares / (count * (count - 1) * base * base);
 }
 
+/*
+ * A rule that stops once the draws look symmetric picks out the very runs that missed the tail. So
+ * a small sample must look far better than a long tail ever does, and a large one is refused only
+ * if a few draws decide it.
+ */
+static double shape_shortfall(const struct rounds *rounds, double lean)
+{
+    const double large_sample = 8000, small_lean = 0.1, large_lean = 0.6;
+    double counted = (double)rounds->counted;
+    if (counted >= large_sample)
+        return lean > large_lean ? 2 : 0;
+    if (lean <= small_lean)
+        return 0;
+    return fmin(2 * lean * lean / (small_lean * small_lean), 1.25 * large_sample / counted);
+}
+
 /* Returns the shortfall, and gives the interval if that is 1 or less. */
 static double judge(const struct survey *survey, struct interval *interval)
 {
@@ -192,9 +208,7 @@ static double judge(const struct survey *survey, struct interval *interval)
         interval->low = fmin(fmax(interval->low, 1), records);
         interval->high = fmin(fmax(interval->high, 1), records);
     }
-    /* A tail that has shown itself is seldom done after a few more draws. */
-    shortfall = margins.shortfall > 1 ? fmax(margins.shortfall, 2) : 0;
-    return fmax(shortfall, rounds_error_shortfall(rounds, interval));
+    return fmax(shape_shortfall(rounds, margins.lean), rounds_error_shortfall(rounds, interval));
 }
 
 int estimate_from_draws(struct source *source, const struct span *span, struct interval *interval,
