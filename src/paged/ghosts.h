@@ -15,14 +15,27 @@ struct stretch {
     struct tally to;
 };
 
+/* How many bits a number needs. */
+static inline unsigned weight_bits(weight_t value)
+{
+    if (value >> 64)
+        return 128 - (unsigned)__builtin_clzll((uint64_t)(value >> 64));
+    return value ? 64 - (unsigned)__builtin_clzll((uint64_t)value) : 0;
+}
+
 struct ghosts *ghosts_retain(struct ghosts *ghosts);
 void ghosts_release(struct ghosts *ghosts);
 
-/* A new set that also has these sorted, disjoint stretches, which may overlap what is dead. */
+/*
+ * A set that also has these sorted, disjoint stretches, which may overlap what is dead. If nothing
+ * more dies it is the same set, with a new reference.
+ */
 int ghosts_add(struct ghosts *ghosts, const struct stretch *stretches, size_t count,
                struct ghosts **out);
 
 struct tally ghosts_total(const struct ghosts *ghosts);
+
+/* The memory of its nodes, whether or not another set shares them. */
 size_t ghosts_bytes(const struct ghosts *ghosts);
 
 /* The dead part of what lies before `stored`. */
@@ -34,6 +47,10 @@ void ghosts_skip(const struct ghosts *ghosts, enum measure measure, struct targe
 
 /* The first dead stretch that ends after the stored `position`; false if there is none. */
 bool ghosts_next(const struct ghosts *ghosts, uint64_t position, struct stretch *stretch);
+
+/* As ghosts_next(), for up to `most` stretches in a row. Returns how many there were. */
+size_t ghosts_list(const struct ghosts *ghosts, uint64_t position, struct stretch *stretches,
+                   size_t most);
 
 /* The anti-records on disk. The file is empty, and stays the caller's to sync and close. */
 int ghosts_write(const struct ghosts *ghosts, const struct io_file *file);

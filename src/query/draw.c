@@ -1,0 +1,123 @@
+/* Chooses how a plan's draws are made. Every way gives the same seeded draws. */
+#include "base/parallel.h"
+#include "query/draw_team.h"
+
+enum {
+    /* Its targets and texts stay in a core's own cache. */
+    QUICK_BATCH = 4096,
+    /* Draws that make a thread worth starting: quick ones, and those that search several runs. */
+    QUICK_DRAWS_PER_WORKER = 8192,
+    SEARCHES_PER_WORKER = 256,
+    /* One search across overlapping runs costs as much as entering this many in a directory. */
+    RECORDS_PER_SEARCH = 128,
+    LEAST_DIRECTORY_DRAWS = 2048,
+    FIRST_STAGE_DRAWS = 256,
+};
+
+/* A count this large says only that the taker will stop the draws, perhaps very soon. */
+#define OPEN_ENDED_DRAWS ((uint64_t)1 << 36)
+
+static size_t count_workers(uint64_t draws, uint64_t draws_per_worker)
+{
+    return draws < 2 * draws_per_worker ? 1 : min_size(draws / draws_per_worker, parallel_width());
+}
+
+static int draw_quickly(const struct span *span, const struct draw_plan *plan,
+                        const struct span_directory *directory, const struct draw_sink *sink)
+{
+    struct draw_method method = {directory, count_workers(plan->count, QUICK_DRAWS_PER_WORKER),
+                                 QUICK_BATCH};
+    return draw_in_batches(span, plan, &method, sink);
+}
+
+/* The more targets a search has, the less each costs. */
+static int draw_by_searching(const struct span *span, const struct draw_plan *plan,
+                             const struct draw_sink *sink)
+{
+    size_t workers = count_workers(plan->count, SEARCHES_PER_WORKER);
+    struct draw_method method = {NULL, workers,
+                                 min_size(plan->count / workers + 1, DRAW_MOST_BATCH)};
+    return draw_in_batches(span, plan, &method, sink);
+}
+
+static int draw_with_directory(const struct span *span, const struct draw_plan *plan,
+                               const struct draw_sink *sink)
+{
+    size_t bytes = span_directory_bytes(span, plan->measure);
+    if (!budget_take(plan->budget, bytes))
+        return draw_by_searching(span, plan, sink);
+    struct span_directory *directory = NULL;
+    int status = span_directory_new(span, plan->measure, plan->interrupted, &directory);
+    if (!status)
+        status = draw_quickly(span, plan, directory, sink);
+    span_directory_free(directory);
+    budget_give(plan->budget, bytes);
+    return status;
+}
+
+static bool needs_searching(const struct span *span, const struct draw_plan *plan)
+{
+    return plan->seeded && span_run_count(span) > 1;
+}
+
+static uint64_t least_directory_draws(const struct span *span)
+{
+    return max_size(span_total(span).count / RECORDS_PER_SEARCH, LEAST_DIRECTORY_DRAWS);
+}
+
+static int draw_stage(const struct span *span, const struct draw_plan *plan,
+                      const struct draw_sink *sink)
+{
+    if (!needs_searching(span, plan))
+        return draw_quickly(span, plan, NULL, sink);
+    if (plan->count < least_directory_draws(span))
+        return draw_by_searching(span, plan, sink);
+    uint64_t crossings;
+    int status = span_count_crossings(span, &crossings);
+    if (status)
+        return status;
+    /* Where runs seldom cross, a search soon has whole groups of targets inside one run. */
+    if (crossings <= 2 * span_run_count(span)) {
+        struct draw_method method = {NULL, count_workers(plan->count, QUICK_DRAWS_PER_WORKER),
+                                     8 * QUICK_BATCH};
+        return draw_in_batches(span, plan, &method, sink);
+    }
+    uint64_t batches = plan->count / (DRAW_MOST_BATCH / 4) + 1;
+    if (crossings < least_directory_draws(span) / batches / 4)
+        return draw_by_searching(span, plan, sink);
+    return draw_with_directory(span, plan, sink);
+}
+
+static int draw(const struct span *span, const struct draw_plan *plan, const struct draw_sink *sink)
+{
+    if (!plan->count)
+        return 0;
+    if (!tally_along(span_total(span), plan->measure))
+        return fail(ENODATA, "there is nothing to draw");
+    /* Open-ended draws start in growing stages, so that stopping early wastes little. */
+    struct draw_plan rest = *plan;
+    uint64_t staged = needs_searching(span, plan) ? least_directory_draws(span) : 4 * QUICK_BATCH;
+    for (uint64_t count = FIRST_STAGE_DRAWS; plan->count >= OPEN_ENDED_DRAWS && count < staged;
+         count *= 2) {
+        struct draw_plan stage = rest;
+        stage.count = min_size(count, rest.count);
+        int status = draw_stage(span, &stage, sink);
+        if (status)
+            return status;
+        rest.first += stage.count;
+        rest.count -= stage.count;
+    }
+    return draw_stage(span, &rest, sink);
+}
+
+int draw_picks(const struct span *span, const struct draw_plan *plan, bool detailed,
+               int (*take)(void *context, const struct picks *picks), void *context)
+{
+    return draw(span, plan, &(struct draw_sink){detailed, take, NULL, context});
+}
+
+int draw_lines(const struct span *span, const struct draw_plan *plan,
+               int (*take)(void *context, struct slice lines), void *context)
+{
+    return draw(span, plan, &(struct draw_sink){false, NULL, take, context});
+}
