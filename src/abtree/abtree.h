@@ -5,6 +5,9 @@
  * exact, given two promises from the caller: all changes numbered up to S have returned, and S is
  * not below any horizon that the tree has been given. A change that fails may leave part of itself
  * behind; reads below its commit number stay exact for ever, and no later one may be read.
+ *
+ * The changes of one commit run one after another, and no other call is given a horizon at or above
+ * the commit of a change that is still running.
  */
 #pragma once
 

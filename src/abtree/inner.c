@@ -1,0 +1,79 @@
+#include "abtree/inner.h"
+
+#if defined(__x86_64__)
+#define WITH_WIDE_ATOMICS __attribute__((target("cx16")))
+#else
+#define WITH_WIDE_ATOMICS
+#endif
+
+size_t ab_inner_find(const struct inner *inner, const struct tuple_key *key)
+{
+    size_t at = 0;
+    for (size_t count = inner->node.count; count > 1;) {
+        size_t half = count / 2;
+        uint64_t prefix = inner->prefixes[at + half];
+        bool reached = prefix < key->prefix;
+        if (__builtin_expect(prefix == key->prefix, 0))
+            reached = !key_less(key, &inner->lows[at + half]);
+        at += half & -(size_t)reached;
+        count -= half;
+    }
+    return at;
+}
+
+/* There is no 128-bit fetch-and-add, nor a load that is sure to be atomic. */
+WITH_WIDE_ATOMICS static weight_t swap_weight(weight_t *weight, weight_t expected, weight_t wanted)
+{
+    return __sync_val_compare_and_swap(weight, expected, wanted);
+}
+
+struct tally ab_stored_load(struct stored *stored)
+{
+    return (struct tally){swap_weight(&stored->weight, 0, 0), stored->count};
+}
+
+void ab_stored_add(struct stored *stored, struct tally change)
+{
+    weight_t expected = 0, found;
+    while ((found = swap_weight(&stored->weight, expected, expected + change.weight)) != expected)
+        expected = found;
+    stored->count += change.count;
+}
+
+int ab_inner_add_version(struct lease *lease, struct inner *inner, size_t at,
+                         const struct delta *delta, uint64_t horizon)
+{
+    int status = ab_chain_add(lease, &inner->chains[at], delta);
+    /* An old snapshot makes chains long. Walking them ever more rarely keeps the cost constant. */
+    _Atomic size_t *countdown = &inner->stored[at].adds_until_collection;
+    size_t adds = atomic_load_explicit(countdown, memory_order_relaxed);
+    adds = adds ? adds - 1 : ab_chain_collect(lease, &inner->chains[at], horizon) / 4;
+    atomic_store_explicit(countdown, adds, memory_order_relaxed);
+    return status;
+}
+
+void ab_inner_set_low(struct inner *inner, size_t at, const struct tuple_key *low)
+{
+    inner->prefixes[at] = low->prefix;
+    inner->lows[at] = *low;
+}
+
+void ab_inner_set_child(struct inner *inner, size_t at, struct node *child,
+                        const struct summary *summary)
+{
+    inner->children[at] = child;
+    atomic_store_explicit(&inner->chains[at], summary->chain, memory_order_relaxed);
+    inner->stored[at] = (struct stored){summary->stored.weight, summary->stored.count, 0};
+}
+
+void ab_inner_move(struct inner *to, size_t to_at, struct inner *from, size_t at)
+{
+    size_t count = from->node.count - at;
+    memmove(to->children + to_at, from->children + at, count * sizeof(struct node *));
+    memmove((void *)(to->chains + to_at), (void *)(from->chains + at), count * sizeof(chain_t));
+    memmove(to->prefixes + to_at, from->prefixes + at, count * sizeof *to->prefixes);
+    memmove(to->lows + to_at, from->lows + at, count * sizeof *to->lows);
+    memmove(to->stored + to_at, from->stored + at, count * sizeof *to->stored);
+    from->node.count = (uint8_t)at;
+    to->node.count = (uint8_t)(to_at + count);
+}
