@@ -41,5 +41,8 @@ bool schema_is_unique(const struct schema *schema);
 uint64_t schema_max_records(const struct schema *schema); /* 0 for no limit */
 bool schema_keeps_unterminated(const struct schema *schema);
 
+/* False once a record may have got its weight from `missing_weight`. */
+bool schema_weights_are_cells(const struct schema *schema);
+
 /* The header row as it is printed, less the newline. Empty if there is none, or none yet. */
 struct slice schema_header(const struct schema *schema);

@@ -1,0 +1,157 @@
+#include "record/look.h"
+
+#include "base/options.h"
+#include "record/header.h"
+#include "record/moment.h"
+
+static bool is_name(const char *column)
+{
+    return column[0] && !parse_u64(slice_of(column), &(uint64_t){0});
+}
+
+bool has_named_columns(const struct settings *settings)
+{
+    return is_name(settings->key) || is_name(settings->weight);
+}
+
+size_t count_to_last_filled(const struct cell_list *list, size_t least)
+{
+    size_t count = list->count;
+    while (count > least && !text_trim(list->cells[count - 1]).len)
+        count--;
+    return count;
+}
+
+/* Exact spellings are placed first, so that columns named `a` and `A` keep their own. */
+size_t place_names(const struct schema *schema, const struct cell_list *list, uint16_t *places)
+{
+    size_t placed = 0;
+    bool is_taken[MAX_COLUMNS];
+    for (size_t column = 0; column < schema->width; column++)
+        places[column] = MAX_COLUMNS;
+    for (size_t i = 0; i < list->count; i++)
+        is_taken[i] = !schema_may_name(schema, list->cells[i]);
+    for (int is_exact = true; is_exact >= 0; is_exact--) {
+        for (size_t i = 0; i < list->count; i++) {
+            struct slice cell = text_trim(list->cells[i]);
+            for (size_t tried = 0; !is_taken[i] && tried < schema->width; tried++) {
+                size_t column = (i + tried) % schema->width;
+                struct slice name = schema->names[column];
+                is_taken[i] = places[column] == MAX_COLUMNS && name.len == cell.len &&
+                              (is_exact ? slice_compare(name, cell) == 0 : names_match(name, cell));
+                places[column] = is_taken[i] ? (uint16_t)i : places[column];
+                placed += is_taken[i];
+            }
+        }
+    }
+    return placed;
+}
+
+static bool has_column(const struct cell_list *list, const char *column)
+{
+    return !column[0] || find_column(list->cells, list->count, slice_of(column)) != NO_COLUMN;
+}
+
+static void weigh_names(const struct pass *pass, struct look *look)
+{
+    const struct schema *schema = pass->schema;
+    const struct cell_list *list = &pass->space->cells;
+    uint16_t places[MAX_COLUMNS];
+    if (schema->names) {
+        look->named = place_names(schema, list, places);
+        look->fits = look->named == schema->width &&
+                     count_to_last_filled(list, schema->width) == schema->width;
+    } else {
+        look->fits =
+            has_column(list, pass->settings->key) && has_column(list, pass->settings->weight);
+    }
+}
+
+/* Counts the delimiters outside quotes: those with a space after them, and those with a cell. */
+static void count_delimiters(struct slice row, char delimiter, size_t *spaced, size_t *tight)
+{
+    bool is_quoted = false;
+    *spaced = *tight = 0;
+    for (size_t i = 0; i + 1 < row.len; i++) {
+        is_quoted ^= row.data[i] == '"';
+        if (row.data[i] == delimiter && !is_quoted) {
+            *spaced += row.data[i + 1] == ' ';
+            *tight += row.data[i + 1] != ' ' && row.data[i + 1] != '"';
+        }
+    }
+}
+
+/* A comma with a space after it, as in `Name;Price, net`, is more likely part of a name. */
+static int try_delimiter(struct pass *pass, struct slice row, char delimiter, struct look *look,
+                         size_t *score)
+{
+    size_t spaced;
+    size_t tight;
+    count_delimiters(row, delimiter, &spaced, &tight);
+    *look = (struct look){.dialect = {delimiter, spaced && !tight && delimiter != '\t'}};
+    int status = csv_split(row, look->dialect, &pass->space->cells);
+    if (status)
+        return status;
+    look->count = pass->space->cells.count;
+    weigh_names(pass, look);
+    bool is_tsv_tab = pass->settings->format == FORMAT_TSV && delimiter == '\t' && look->count > 1;
+    size_t rank = (look->fits * (size_t)MAX_COLUMNS + look->named) * 2 + is_tsv_tab;
+    *score = rank * 4 * MAX_COLUMNS + 2 * look->count - min_size(spaced, look->count - 1);
+    return 0;
+}
+
+static bool is_value(const struct pass *pass, struct slice cell)
+{
+    struct number number;
+    struct moment moment;
+    return number_read(cell, &(uint8_t){DECIMAL_AUTO}, &number) != READ_BAD ||
+           moment_read(cell, pass->schema->zone, &(struct conventions){0}, &moment) != READ_BAD;
+}
+
+static void describe(const struct pass *pass, struct slice row, struct look *look)
+{
+    const struct cell_list *list = &pass->space->cells;
+    for (size_t i = 0; i < list->count; i++) {
+        bool is_filled = text_trim(list->cells[i]).len > 0;
+        /* Once there are columns only the first cell matters, and each writer comes through here.
+         */
+        bool counts = is_filled && (!i || !pass->schema->width) && is_value(pass, list->cells[i]);
+        look->filled += is_filled;
+        look->values += counts;
+        look->starts_with_value |= counts && !i;
+    }
+    look->is_lone = look->filled == 1 && text_trim(list->cells[0]).len;
+    look->is_comment = strip_prefix(&row, "#") &&
+                       (look->is_lone || strip_prefix(&row, " ") || strip_prefix(&row, "#"));
+}
+
+int look_at(struct pass *pass, struct slice row, char delimiter, struct look *look)
+{
+    const struct settings *settings = pass->settings;
+    char first = (char)(delimiter ? delimiter : usual_delimiter(settings));
+    size_t best;
+    int status = try_delimiter(pass, row, first, look, &best);
+    bool has_tried_others = false;
+    for (const char *other = DELIMITERS; !status && !delimiter && *other; other++) {
+        /* A delimiter that config names gives way only to an export's, and only if names show it.
+         */
+        if (*other == first || !slice_has(row, *other) ||
+            (settings->delimiter && (look->fits || *other != output_delimiter(settings->format))))
+            continue;
+        struct look rival;
+        size_t score = 0;
+        has_tried_others = true;
+        status = try_delimiter(pass, row, *other, &rival, &score);
+        if (status == -EINVAL && pass->schema->width)
+            status = 0; /* too many cells for a header, but the row may be data */
+        if (score > best && (rival.fits || !settings->delimiter)) {
+            *look = rival;
+            best = score;
+        }
+    }
+    if (!status && has_tried_others)
+        status = csv_split(row, look->dialect, &pass->space->cells);
+    if (!status)
+        describe(pass, row, look);
+    return status;
+}
