@@ -1,6 +1,7 @@
 /*
- * The vacuum walks the subtrees that have something to give back. Nobody else removes nodes, so its
- * pointers stay good; what a split moves out of its way waits for the next vacuum.
+ * The vacuum visits every inner node, for its chains, and the leaves that hold dead tuples. Nobody
+ * else removes nodes, so its pointers stay good; what a split moves out of its way waits for the
+ * next vacuum.
  */
 #include "abtree/tree.h"
 
@@ -51,26 +52,20 @@ static bool holds_dead(struct inner *inner, size_t at)
     return inner->stored[at].count != live;
 }
 
-static bool holds_history(const struct inner *inner, size_t at)
-{
-    const struct version *head = chain_load(&inner->chains[at]);
-    return head && chain_load(&head->next);
-}
-
 static int sweep(struct change *change, struct node *node)
 {
     if (!node->level)
         return purge_leaf(change, as_leaf(node));
     struct inner *inner = as_inner(node);
-    struct node *dirty[INNER_ENTRIES];
+    struct node *visits[INNER_ENTRIES];
     size_t count = 0;
     bool shrinks = false;
     latch_take(&node->latch, LATCH_SHARED);
     inner_prefetch_versions(inner, node->count);
     for (size_t at = 0; at < node->count; at++) {
         bool dead = holds_dead(inner, at);
-        if (dead || (node->level > 1 && holds_history(inner, at)))
-            dirty[count++] = inner->children[at];
+        if (dead || node->level > 1)
+            visits[count++] = inner->children[at];
         /* A commit that deletes its own inserts empties leaves and leaves nothing dead. */
         shrinks |= dead || !inner->stored[at].count;
         ab_chain_collect(&change->lease, &inner->chains[at], change->horizon);
@@ -80,7 +75,7 @@ static int sweep(struct change *change, struct node *node)
     int status = 0;
     for (size_t i = 0; !status && i < count; i++) {
         change->path[node->level] = node;
-        status = sweep(change, dirty[i]);
+        status = sweep(change, visits[i]);
     }
     return status || !shrinks ? status : merge_children(change, inner);
 }
