@@ -9,6 +9,7 @@ struct builder;
 struct builder_plan {
     uint64_t record_count; /* exactly as many as will be added, and at least 1 */
     bool bloom_filter;
+    uint64_t identity; /* tells this file's pages from any other's; 0 for a random one */
 };
 
 /* The file is empty, and stays the caller's to sync, close or remove. */
