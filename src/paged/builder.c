@@ -14,6 +14,7 @@ enum {
 struct builder {
     const struct io_file *file;
     struct builder_plan plan;
+    uint64_t identity;
     struct trailer facts; /* of the records so far */
 
     uint32_t page_count;
@@ -38,24 +39,25 @@ int builder_new(const struct io_file *file, const struct builder_plan *plan, str
     if (!plan->record_count || plan->record_count > PARTITION_MAX_RECORDS)
         return fail(plan->record_count ? EFBIG : EINVAL, "%s cannot hold %llu records", file->path,
                     (unsigned long long)plan->record_count);
-    uint64_t identity = plan->identity;
-    if (!identity) {
-        struct rng rng;
-        int status = rng_seed_from_kernel(&rng);
-        if (status)
-            return status;
-        identity = rng_next(&rng);
-    }
+    struct rng rng;
+    int status = rng_seed_from_kernel(&rng);
+    if (status)
+        return status;
     struct builder *builder = mem_alloc(sizeof *builder);
     if (!builder)
         return fail_memory();
     memset(builder, 0, offsetof(struct builder, leaf.units));
     builder->file = file;
     builder->plan = *plan;
-    builder->plan.identity = identity;
+    builder->identity = rng_next(&rng);
     builder->facts.least_arrival = UINT64_MAX;
     *out = builder;
     return 0;
+}
+
+void builder_set_identity(struct builder *builder, uint64_t identity)
+{
+    builder->identity = identity;
 }
 
 void builder_free(struct builder *builder)
@@ -107,7 +109,7 @@ static int close_text_page(struct builder *builder)
     uint32_t number = builder->text_number;
     memset(builder->text.bytes + PAGE_END - builder->text_room, 0, builder->text_room);
     builder->text_room = 0;
-    page_seal(&builder->text, builder->plan.identity, number, PAGE_TEXT);
+    page_seal(&builder->text, builder->identity, number, PAGE_TEXT);
     if (number < builder->written_pages)
         return io_write(builder->file, &builder->text, PAGE_BYTES, (uint64_t)number * PAGE_BYTES);
     builder->output[number - builder->written_pages] = builder->text;
@@ -177,7 +179,7 @@ static int write_filter(struct builder *builder, uint32_t *first, size_t *count)
                   hash);
     }
     for (uint32_t i = 0; i < *count; i++)
-        page_seal(&pages[i], builder->plan.identity, *first + i, PAGE_FILTER);
+        page_seal(&pages[i], builder->identity, *first + i, PAGE_FILTER);
     hashes->len = 0;
     return 0;
 }
@@ -195,7 +197,7 @@ static int write_inner(struct builder *builder, size_t level, union page **page)
     inner_draft_finish(builder->levels[level], *page);
     (*page)->inner.filter_page = filter_page;
     (*page)->inner.filter_pages = (uint8_t)filter_pages;
-    page_seal(*page, builder->plan.identity, number, (uint32_t)level);
+    page_seal(*page, builder->identity, number, (uint32_t)level);
     return 0;
 }
 
@@ -244,7 +246,7 @@ static int write_leaf(struct builder *builder, struct place high, union page **p
     if (status)
         return status;
     leaf_draft_finish(&builder->leaf, high, *page);
-    page_seal(*page, builder->plan.identity, number, PAGE_LEAF);
+    page_seal(*page, builder->identity, number, PAGE_LEAF);
     return 0;
 }
 
@@ -365,6 +367,6 @@ int builder_finish(struct builder *builder)
     trailer->low_key_len = (uint16_t)builder->first.key_len;
     trailer->high_key_len = (uint16_t)end.key.len;
     fence_store(fence_store(trailer->fences, place_kept(&builder->first)), end);
-    page_seal(page, builder->plan.identity, number, PAGE_TRAILER);
+    page_seal(page, builder->identity, number, PAGE_TRAILER);
     return write_output(builder);
 }

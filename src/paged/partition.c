@@ -44,7 +44,7 @@ int partition_open(const char *path, struct cache *cache, const char *scratch_di
     union page trailer;
     int status = io_open(path, IO_READ, &source.file);
     if (!status)
-        status = source_open(&source, &trailer);
+        status = page_source_open(&source, &trailer);
     struct partition *partition = status ? NULL : partition_new(&source, &trailer, cache);
     if (!partition) {
         io_close(source.file);

@@ -12,7 +12,7 @@ enum {
     SLOW_PAGE_NS = 3000,
 };
 
-int source_damage(const struct page_source *source, uint32_t number, const char *flaw)
+int page_source_damage(const struct page_source *source, uint32_t number, const char *flaw)
 {
     return fail(EIO, "%s is damaged: page %u %s; run fsck.abtreefs", source->file->path, number,
                 flaw);
@@ -30,7 +30,7 @@ static int blame_version(const struct page_source *source, int status)
     return failure_restore(&damage);
 }
 
-int source_open(struct page_source *source, union page *trailer)
+int page_source_open(struct page_source *source, union page *trailer)
 {
     uint64_t bytes;
     int status = io_size(source->file, &bytes);
@@ -38,23 +38,24 @@ int source_open(struct page_source *source, union page *trailer)
         return status;
     source->page_count = (uint32_t)min_size(bytes / PAGE_BYTES, UINT32_MAX);
     if (!bytes || bytes != (uint64_t)source->page_count * PAGE_BYTES)
-        return blame_version(source, source_damage(source, source->page_count, "is cut short"));
+        return blame_version(source,
+                             page_source_damage(source, source->page_count, "is cut short"));
     struct page_link link = {.number = source->page_count - 1, .kind = PAGE_TRAILER};
     status = io_read(source->file, trailer, PAGE_BYTES, bytes - PAGE_BYTES);
     if (status)
         return status;
     source->identity = trailer->head.identity;
     const char *flaw = page_flaw(trailer, source->identity, link);
-    return flaw ? blame_version(source, source_damage(source, link.number, flaw)) : 0;
+    return flaw ? blame_version(source, page_source_damage(source, link.number, flaw)) : 0;
 }
 
 static int check(const struct page_source *source, struct page_link link, const union page *page)
 {
     const char *flaw = page_flaw(page, source->identity, link);
-    return flaw ? source_damage(source, link.number, flaw) : 0;
+    return flaw ? page_source_damage(source, link.number, flaw) : 0;
 }
 
-int source_read(const struct page_source *source, struct page_link link, union page *page)
+int page_source_read(const struct page_source *source, struct page_link link, union page *page)
 {
     int status = io_read(source->file, page, PAGE_BYTES, (uint64_t)link.number * PAGE_BYTES);
     return status ? status : check(source, link, page);
@@ -71,7 +72,7 @@ int window_fill(struct window *window, const struct page_source *source, uint32_
                 size_t count)
 {
     if (first >= source->page_count)
-        return source_damage(source, first, "is referred to, but lies beyond the end");
+        return page_source_damage(source, first, "is referred to, but lies beyond the end");
     count = min_size(min_size(count, WINDOW_PAGES), source->page_count - first);
     if (count > window->capacity) {
         window_free(window);
@@ -164,7 +165,7 @@ static int load(const struct partition *partition, struct page_link link, struct
                 const union page **page)
 {
     rcu_leave();
-    int status = source_read(&partition->source, link, &spare->page);
+    int status = page_source_read(&partition->source, link, &spare->page);
     if (!status)
         cache_offer(&partition->space, &spare->page);
     rcu_enter();
@@ -181,7 +182,8 @@ int reader_fetch(const struct partition *partition, struct page_link link,
 
 int reader_overrun(const struct partition *partition, const union page *page)
 {
-    return source_damage(&partition->source, page->head.number, "holds less than its parent says");
+    return page_source_damage(&partition->source, page->head.number,
+                              "holds less than its parent says");
 }
 
 int reader_beyond_end(const struct partition *partition)

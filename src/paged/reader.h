@@ -36,13 +36,13 @@ struct partition {
 void arrival_map_free(struct arrival_map *map); /* NULL is fine */
 
 /* Yields -EIO. */
-int source_damage(const struct page_source *source, uint32_t number, const char *flaw);
+int page_source_damage(const struct page_source *source, uint32_t number, const char *flaw);
 
 /* Reads the trailer, and from it fills in the rest of a source that has its file. */
-int source_open(struct page_source *source, union page *trailer);
+int page_source_open(struct page_source *source, union page *trailer);
 
 /* Reads and checks one page. */
-int source_read(const struct page_source *source, struct page_link link, union page *page);
+int page_source_read(const struct page_source *source, struct page_link link, union page *page);
 
 /* Neighbouring pages, read at once. Zeroed means empty. */
 struct window {

@@ -52,7 +52,7 @@ static int report(struct verifier *verifier, int status)
 
 static int report_page(struct verifier *verifier, const union page *page, const char *flaw)
 {
-    return report(verifier, source_damage(&verifier->source, page->head.number, flaw));
+    return report(verifier, page_source_damage(&verifier->source, page->head.number, flaw));
 }
 
 static int report_pending(struct verifier *verifier)
@@ -195,14 +195,14 @@ static int verify_filter(struct verifier *verifier, const union page *page)
     union page *filter = mem_array(inner->filter_pages, sizeof *filter);
     int status = filter ? 0 : fail_memory();
     for (uint32_t i = 0; i < inner->filter_pages && !status; i++)
-        status = source_read(source, (struct page_link){inner->filter_page + i, PAGE_FILTER, 0},
-                             &filter[i]);
+        status = page_source_read(
+            source, (struct page_link){inner->filter_page + i, PAGE_FILTER, 0}, &filter[i]);
     for (size_t child = 0; child < inner->count && !status; child++) {
         const union page *leaf;
         status = window_get(&verifier->other_pages, source, inner_link(page, child), WINDOW_PAGES,
                             &leaf);
         if (!status && !filter_has_keys(verifier, filter, inner->filter_pages, leaf))
-            status = source_damage(source, page->head.number, "has a filter that lacks a key");
+            status = page_source_damage(source, page->head.number, "has a filter that lacks a key");
     }
     free(filter);
     return report(verifier, status);
@@ -236,7 +236,7 @@ static int read_page(struct verifier *verifier, uint32_t number, const union pag
         flaw = "belongs to another file";
     if (!flaw)
         flaw = page_content_flaw(*page);
-    return flaw ? source_damage(source, number, flaw) : 0;
+    return flaw ? page_source_damage(source, number, flaw) : 0;
 }
 
 static int verify_pages(struct verifier *verifier)
@@ -277,7 +277,7 @@ static int verify_file(struct verifier *verifier)
 {
     union page trailer;
     struct failure ending;
-    failure_save(&ending, source_open(&verifier->source, &trailer));
+    failure_save(&ending, page_source_open(&verifier->source, &trailer));
     if (ending.status == -ENOTSUP)
         return failure_restore(&ending);
     int status = verify_pages(verifier);
