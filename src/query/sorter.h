@@ -12,5 +12,8 @@ void sorter_free(struct sorter *sorter); /* NULL is fine */
 
 int sorter_add(struct sorter *sorter, struct slice key, struct slice payload);
 
+/* Ends the adding, and does all the work that can be interrupted. sorter_next() implies it. */
+int sorter_finish(struct sorter *sorter);
+
 /* After the last add: the next pair, valid until the next call. `found` is false at the end. */
 int sorter_next(struct sorter *sorter, struct slice *key, struct slice *payload, bool *found);

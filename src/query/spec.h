@@ -40,7 +40,7 @@ enum {
 /* Slices are unescaped and point into `storage`. One whose data is NULL was not given. */
 struct spec {
     enum amount amount;
-    uint64_t count;
+    uint64_t count; /* UINT64_MAX if it is more, or all */
     struct decimal percent;
     enum aggregate aggregate;
 
@@ -55,7 +55,8 @@ struct spec {
 
     struct decimal quantile; /* 0.5 unless given */
     uint64_t least_draws;    /* 10,000 unless given */
-    double error;            /* 0 unless given; a fraction if relative */
+    bool draws_given;
+    double error; /* 0 unless given; a fraction if relative */
     bool error_is_relative, exact;
     double confidence; /* 0.95 unless given */
 
@@ -67,3 +68,11 @@ int spec_parse(enum query_kind kind, const char *name, struct spec *spec);
 /* A line of `prune`: from, to, key and where, or `all`. */
 int spec_parse_selection(struct slice line, struct spec *spec);
 void spec_free(struct spec *spec); /* also after a failed parse */
+
+/* How many records the name asks for when `selected` are selected; at most UINT64_MAX. */
+uint64_t spec_amount(const struct spec *spec, uint64_t selected);
+
+static inline enum measure spec_measure(const struct spec *spec)
+{
+    return spec->uniform ? BY_COUNT : BY_WEIGHT;
+}
