@@ -221,6 +221,16 @@ static int read_file(const struct node *node, uint64_t offset, size_t len,
     return 0;
 }
 
+/*
+ * A stream has no pages, and tools take EINVAL from sendfile as the cue to read(2). A kernel that
+ * still believes a high guess reads ahead beyond the end; it would take its first short read for
+ * the end, and pad the others with zeros.
+ */
+static bool has_page(const struct node *node, uint64_t offset)
+{
+    return !node->is_stream && (offset <= node->size || node->size_is_known_to_kernel);
+}
+
 void content_read(struct node *node, fuse_req_t request, uint64_t offset, size_t len,
                   bool for_page_cache)
 {
@@ -228,15 +238,12 @@ void content_read(struct node *node, fuse_req_t request, uint64_t offset, size_t
     pthread_rwlock_rdlock(&node->content_lock);
     struct delivery delivery = {request, NULL};
     int status;
-    if (node->is_stream && for_page_cache) {
-        status = -EINVAL; /* as from a file that cannot be spliced: tools then turn to read(2) */
+    if (for_page_cache && !has_page(node, offset)) {
+        status = -EINVAL;
     } else if (node->is_stream) {
         delivery.interrupted = interrupt_watch(request);
         status =
             answer_read(node->content->answer, 0, len, delivery.interrupted, deliver, &delivery);
-    } else if (for_page_cache && offset > node->size && !node->size_is_known_to_kernel) {
-        /* Readahead. The kernel takes its first short read for the end, and pads the others. */
-        status = -EINVAL;
     } else {
         status = read_file(node, offset, len, &delivery);
     }

@@ -116,6 +116,7 @@ unmount_store() {
     DAEMON=
 }
 
+# shellcheck disable=SC2120 # likewise
 remount_store() {
     unmount_store
     mount_store "$@"
@@ -135,11 +136,26 @@ make_index() {
     [ $# -lt 2 ] || put "mnt/$1/config" "$2"
 }
 
+# As in a container. Any other failure to mount is for the cases to find.
+mounting_is_forbidden() {
+    local probe said
+    probe=$(mktemp -d)
+    mkdir "$probe/mnt"
+    if said=$(timeout 60 mount.abtreefs "$probe/store" "$probe/mnt" 2>&1); then
+        fusermount3 -uz "$probe/mnt"
+        fsck.abtreefs "$probe/store" >/dev/null 2>&1 # waits for the daemon
+    fi
+    rm -rf --one-file-system "$probe"
+    grep -Eq 'mount failed: (Operation not permitted|Permission denied)' <<<"$said"
+}
+
 why_no_fuse() {
     if ! command -v fusermount3 >/dev/null; then
         echo "fusermount3 is not installed"
     elif ! (: <>/dev/fuse) 2>/dev/null; then
         echo "/dev/fuse cannot be opened"
+    elif mounting_is_forbidden; then
+        echo "this process may not mount"
     fi
 }
 
@@ -189,7 +205,7 @@ run_tests() {
     local name reason status=0 cases=("$@")
     if [ "${1:-}" = --case ]; then
         run_case "$2"
-        exit
+        return
     fi
     [ $# -gt 0 ] || mapfile -t cases < <(compgen -A function test_)
     reason=$(why_no_fuse)
@@ -197,11 +213,11 @@ run_tests() {
         for name in "${cases[@]}"; do
             echo "ok - $name # SKIP FUSE is not usable: $reason"
         done
-        exit "$SKIPPED"
+        return "$SKIPPED"
     fi
     trap 'clean_up; exit 130' INT TERM
     for name in "${cases[@]}"; do
         supervise_case "$name" || status=1
     done
-    exit "$status"
+    return "$status"
 }

@@ -1,0 +1,43 @@
+"""fair.py RECORDS SAMPLE [COLUMN]: fails unless the CSV rows of SAMPLE are fair draws from RECORDS.
+
+Pearson's chi-square test against the weights in COLUMN, or equal ones, with rare rows pooled.
+A fair sampler fails about once in 10^9 runs.
+"""
+
+import collections
+import csv
+import sys
+
+
+def rows(path):
+    with open(path, newline="", encoding="utf-8") as file:
+        header, *rest = map(tuple, csv.reader(file))
+    return header, rest
+
+
+def main(records_path, sample_path, column=None):
+    header, records = rows(records_path)
+    weights = collections.Counter()
+    for row in records:
+        weights[row] += float(row[header.index(column)]) if column else 1
+    drawn = collections.Counter(rows(sample_path)[1])
+    for row in drawn:
+        if not weights[row]:
+            sys.exit(f"unfair: drew {row}, which has no weight")
+
+    scale = sum(drawn.values()) / sum(weights.values())
+    cells = [[0, 0]]
+    for row, weight in sorted(weights.items(), key=lambda item: item[1]):
+        if cells[-1][0] >= 50:
+            cells.append([0, 0])
+        cells[-1][0] += weight * scale
+        cells[-1][1] += drawn[row]
+    freedom = len(cells) - 1
+    chi_square = sum((seen - expected) ** 2 / expected for expected, seen in cells)
+    variance = 2 / (9 * freedom)  # Wilson and Hilferty's normal approximation
+    deviations = ((chi_square / freedom) ** (1 / 3) - 1 + variance) / variance**0.5
+    if deviations > 6:
+        sys.exit(f"unfair: chi-square is {chi_square:.0f} on {freedom} degrees of freedom")
+
+
+main(*sys.argv[1:])

@@ -1,0 +1,73 @@
+#!/bin/bash
+# What is installed works with its source gone.
+# shellcheck source=tests/mount/harness.sh
+. "$(dirname "$0")/harness.sh"
+
+# Builds ./source, installs it under ./prefix, and leaves nothing else to find.
+install_source() {
+    unset MAKEFLAGS MAKELEVEL MFLAGS
+    (cd source && ./configure --quiet --prefix="$SCRATCH/prefix" CFLAGS=-O0 &&
+        make --silent -j2 install) >build.log 2>&1 || fail "$(tail -n 20 build.log)"
+    rm -rf source
+    PATH=$SCRATCH/prefix/sbin:${PATH//"$ABTREEFS_BUILD:"/}
+    ls prefix/sbin/{mount,fsck}.abtreefs prefix/share/man/man8/{mount,fsck}.abtreefs.8 \
+        prefix/share/man/man5/abtreefs.5 prefix/share/man/man7/abtreefs.7 >/dev/null
+}
+
+install_tarball() {
+    local name=abtreefs-test-$$
+    MAKEFLAGS='' make --silent -C "$ABTREEFS_BUILD" dist distdir="$name" >build.log 2>&1 ||
+        fail "$(tail -n 20 build.log)"
+    mv "$ABTREEFS_BUILD/$name.tar.gz" .
+    tar -xzf "$name.tar.gz"
+    mv "$name" source
+    install_source
+}
+
+# run_example [COMMAND...]: the README's example, under that command.
+run_example() {
+    "$@" bash -eu <<'EOF'
+mkdir mnt
+mount.abtreefs store mnt
+mkdir mnt/words
+printf '%s\n' red green blue >mnt/words/ingest
+[ "$(grep -Ecx 'red|green|blue' mnt/words/sample/2)" = 2 ]
+
+mkdir mnt/sales
+echo format=csv,key=day:time,weight=price >mnt/sales/config
+printf '%s\n' day,region,price 2023-12-31,east,5 2024-01-02,west,7 >mnt/sales/ingest
+mkdir mnt/sales/snapshot/monday
+[ "$(grep -c west mnt/sales/snapshot/monday/sample/1000,seed=7,from=2024-01-01)" = 1000 ]
+grep -qx west,7,7,7,0 mnt/sales/estimate/mean,of=price,by=region
+fusermount3 -u mnt
+fsck.abtreefs store
+EOF
+}
+
+test_from_the_tarball() {
+    install_tarball
+    run_example
+}
+
+test_from_a_clone() {
+    need git autoreconf
+    [ -e "$SOURCE/.git" ] || skip "the source is not a git checkout"
+    git clone --quiet "$SOURCE" source
+    autoreconf --install source >build.log 2>&1
+    install_source
+    run_example
+}
+
+test_as_another_user() {
+    need_root act as another user
+    need setpriv
+    local other=(setpriv --reuid nobody --regid "$(id -g nobody)" --clear-groups)
+    "${other[@]}" test -r /dev/fuse -a -w /dev/fuse ||
+        skip "the mode of /dev/fuse lets no other user mount"
+    umask 022
+    install_tarball
+    chown nobody .
+    run_example "${other[@]}"
+}
+
+run_tests "$@"
