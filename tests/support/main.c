@@ -2,9 +2,12 @@
 
 #include <ftw.h>
 #include <limits.h>
+#include <stdbool.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/statvfs.h>
+#include <unistd.h>
 
 static char scratch_root[PATH_MAX];
 
@@ -35,12 +38,20 @@ void remove_tree(const char *path)
     nftw(path, remove_entry, 16, FTW_DEPTH | FTW_PHYS);
 }
 
+/* Memory if there is room: these tests simulate crashes, so real syncs would only cost time. */
+static const char *scratch_parent(void)
+{
+    const char *chosen = getenv("TMPDIR");
+    struct statvfs space;
+    bool roomy = access("/dev/shm", W_OK) == 0 && statvfs("/dev/shm", &space) == 0 &&
+                 space.f_bavail * space.f_frsize > 1U << 30;
+    return chosen ? chosen : roomy ? "/dev/shm" : "/tmp";
+}
+
 int main(int argc, char **argv)
 {
     (void)argc;
-    const char *parent = getenv("TMPDIR");
-    snprintf(scratch_root, sizeof scratch_root, "%s/abtreefs-test-XXXXXX",
-             parent ? parent : "/tmp");
+    snprintf(scratch_root, sizeof scratch_root, "%s/abtreefs-test-XXXXXX", scratch_parent());
     if (!mkdtemp(scratch_root)) {
         perror(scratch_root);
         return EXIT_FAILURE;
