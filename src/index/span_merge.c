@@ -7,6 +7,8 @@ enum {
     BLOCK = SPAN_MERGE_BLOCK,
     MOST_MERGED = 256,
     LEAST_READ = 4,
+    /* A longer text is not held while it waits its turn: every part might be holding one. */
+    HELD_TEXT_MOST_BYTES = 256 * KIB,
 };
 
 /* Stands in the tree for a part that has no more records, under the highest prefix. */
@@ -17,6 +19,9 @@ struct source {
     uint32_t end;  /* of its block in `records` */
     uint32_t leaf; /* in the tree */
     size_t read_count;
+    uint64_t block_position; /* from which the reader gave the block */
+    bool is_parked;          /* the block is one record, with its key here and its text let go */
+    char parked_key[KEY_MAX_BYTES];
 };
 
 struct contender {
@@ -80,6 +85,8 @@ void span_merge_seek(struct span_merge *merge, const struct mark *low, const str
         struct source *source = &merge->sources[i];
         uint64_t count = high[i].live.count - low[i].live.count;
         run_reader_seek(&source->reader, low[i].position, count ? high[i].position : 0);
+        if (!count)
+            run_reader_rest(&source->reader);
         source->read_count = min_size((size_t)((double)count * share) + LEAST_READ, BLOCK);
         source->leaf = count ? merge->leaves++ : SPENT;
     }
@@ -121,6 +128,8 @@ static int refill(struct span_merge *merge, struct source *source, struct conten
 {
     uint32_t first = (uint32_t)(source - merge->sources) * BLOCK;
     size_t count;
+    source->block_position = source->reader.position;
+    source->is_parked = false;
     int status =
         run_reader_next(&source->reader, merge->records + first, source->read_count, &count);
     if (status)
@@ -139,6 +148,27 @@ static int refill(struct span_merge *merge, struct source *source, struct conten
     return 0;
 }
 
+/* A partition gives a long text in a block of its own. */
+static void park_if_long(struct span_merge *merge, struct source *source, struct contender head)
+{
+    if (head.record == SPENT || head.record + 1 != source->end || !source->reader.cursor)
+        return;
+    struct record *record = &merge->records[head.record];
+    if (record->text.len <= HELD_TEXT_MOST_BYTES)
+        return;
+    if (record->place.key.len)
+        memcpy(source->parked_key, record->place.key.data, record->place.key.len);
+    record->place.key.data = source->parked_key;
+    source->is_parked = true;
+    run_reader_rest(&source->reader);
+}
+
+static int unpark(struct span_merge *merge, struct source *source)
+{
+    run_reader_seek(&source->reader, source->block_position, source->reader.end);
+    return refill(merge, source, &merge->tree[0]);
+}
+
 static int start(struct span_merge *merge)
 {
     size_t leaves = merge->leaves;
@@ -152,6 +182,8 @@ static int start(struct span_merge *merge)
         int status = refill(merge, source, &winners[source->leaf]);
         if (status)
             return status;
+        if (leaves > 1)
+            park_if_long(merge, source, winners[source->leaf]);
     }
     for (size_t node = leaves; node-- > 1;) {
         bool right_wins = beats(merge->records, winners[2 * node + 1], winners[2 * node]);
@@ -176,6 +208,8 @@ static int resume(struct span_merge *merge)
         return status;
     merge->drained = NULL;
     merge->tree[0] = replay(merge->tree, merge->records, source->leaf, head);
+    if (merge->tree[0].record != head.record)
+        park_if_long(merge, source, head);
     return 0;
 }
 
@@ -204,7 +238,10 @@ static size_t play(struct span_merge *merge, size_t most)
         uint32_t next = winner.record + 1;
         merge->order[count++] = winner.record;
         if (next == source->end) {
-            merge->drained = source;
+            if (source->is_parked)
+                count--;
+            else
+                merge->drained = source;
             break;
         }
         winner = replay(tree, records, source->leaf, (struct contender){prefixes[next], next});
@@ -221,6 +258,8 @@ int span_merge_next(struct span_merge *merge, size_t most, struct merged *merged
         return status;
     uint32_t first = merge->tree[0].record;
     struct source *source = &merge->sources[first / BLOCK];
+    if (source->is_parked && (status = unpark(merge, source)))
+        return status;
     if (!leads_to_its_end(merge, source)) {
         merged->count = play(merge, min_size(most, MOST_MERGED));
         return 0;

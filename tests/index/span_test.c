@@ -1,3 +1,5 @@
+#include <malloc.h>
+
 #include "index/span_batch.h"
 #include "support/model_runs.h"
 #include "support/refusal.h"
@@ -166,6 +168,42 @@ START_TEST(a_long_span_is_the_sorted_array)
 }
 END_TEST
 
+static size_t heap_bytes(void)
+{
+    struct mallinfo2 heap = mallinfo2();
+    return heap.uordblks + heap.hblkhd;
+}
+
+START_TEST(a_merge_holds_few_long_texts_at_once)
+{
+    struct model_runs model;
+    struct model_shape shape = {.records = 36,
+                                .runs = 16,
+                                .keys = _i == 1 ? KEYS_NONE : KEYS_LONG,
+                                .long_text_bytes = MIB,
+                                .long_text_every = (size_t)_i / 2 + 1,
+                                .partitions_only = true};
+    model_runs_make(&model, &shape, 1);
+    model_kill(&model, 3, 1);
+    struct span *span = open_span(&model, (struct range){0});
+    struct model_span expected = model_span(&model, &(struct range){0});
+    size_t before_bytes = heap_bytes();
+    struct span_cursor *cursor = NULL;
+    ck_ok(span_cursor_open(span, false, &cursor));
+    for (size_t count = 1; count;) {
+        const struct record *records;
+        ck_ok(span_cursor_next(cursor, &records, &count));
+        ck_assert_uint_lt(heap_bytes(), before_bytes + 4 * MIB);
+    }
+    span_cursor_close(cursor);
+    ck_ok(scan_and_check(span, &expected, true));
+    ck_ok(select_and_check(&model, span, &expected, BY_COUNT, NULL, 8));
+    model_span_free(&expected);
+    span_close(span);
+    model_runs_free(&model);
+}
+END_TEST
+
 START_TEST(no_runs_make_an_empty_span)
 {
     struct model_runs model;
@@ -267,6 +305,7 @@ void add_tests(TCase *tests)
 {
     tcase_add_loop_test(tests, any_range_of_any_runs_is_the_sorted_array, 0, 60);
     tcase_add_loop_test(tests, a_long_span_is_the_sorted_array, 0, 3);
+    tcase_add_loop_test(tests, a_merge_holds_few_long_texts_at_once, 0, 3);
     tcase_add_loop_test(tests, no_runs_make_an_empty_span, 0, 3);
     tcase_add_loop_test(tests, exclusions_stay_in_one_span_and_those_narrowed_from_it, 60, 74);
     tcase_add_test(tests, a_failed_allocation_is_an_error);
