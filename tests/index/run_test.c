@@ -24,7 +24,7 @@ static const struct record *expect_next(struct visit *visit)
 static int check_visited(void *context, const struct record *record)
 {
     const struct record *expected = expect_next(context);
-    ck_holds(expected && records_equal(record, expected));
+    ck_holds(expected && model_agrees(record, expected));
     return 0;
 }
 

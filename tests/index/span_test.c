@@ -19,7 +19,7 @@ static int scan_and_check(const struct span *span, const struct model_span *expe
         status = span_cursor_next(cursor, &records, &count);
         for (size_t i = 0; !status && i < count; i++)
             ck_holds(seen < expected->count &&
-                     records_equal(&records[i], expected->records[seen++]));
+                     model_agrees(&records[i], expected->records[seen++]));
     }
     if (!status) {
         const struct record *records;
@@ -63,7 +63,7 @@ static int select_and_check(struct model_runs *model, const struct span *span,
                            : span_select(span, measure, targets, count, &picks);
     for (size_t i = 0; !status && i < count; i++) {
         struct record record = picks_record(&picks, i);
-        ck_holds(records_equal(&record, model_select(expected, measure, offsets[i])));
+        ck_holds(model_agrees(&record, model_select(expected, measure, offsets[i])));
     }
     picks_free(&picks);
     return status;

@@ -79,7 +79,7 @@ static int take_picks(void *context, const struct picks *picks)
     struct trial *trial = context;
     for (size_t i = 0; i < picks->count; i++, trial->taken++) {
         struct record record = picks_record(picks, i);
-        ck_holds(!trial->plan.seeded || records_equal(&record, next_seeded(trial)));
+        ck_holds(!trial->plan.seeded || model_agrees(&record, next_seeded(trial)));
         trial->drawn[record.place.arrival]++;
     }
     return end_batch(trial, picks->arena.len);

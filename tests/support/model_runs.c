@@ -293,7 +293,7 @@ const struct record *model_select(const struct model_span *span, enum measure me
     return span->records[low];
 }
 
-bool records_equal(const struct record *a, const struct record *b)
+bool model_agrees(const struct record *a, const struct record *b)
 {
     return !place_compare(a->place, b->place) && !slice_compare(a->text, b->text) &&
            a->weight == b->weight;

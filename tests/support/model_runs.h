@@ -83,4 +83,4 @@ void model_span_free(struct model_span *span);
 const struct record *model_select(const struct model_span *span, enum measure measure,
                                   weight_t offset);
 
-bool records_equal(const struct record *a, const struct record *b);
+bool model_agrees(const struct record *a, const struct record *b);
