@@ -1,0 +1,292 @@
+#include <sched.h>
+#include <stdio.h>
+
+#include "query/estimate_quantile.h"
+#include "query/estimating.h"
+
+static const char small_data[] = "day,shop,price,units\n"
+                                 "10,b,2.5,1\n"
+                                 "2,\"a,x\",0,4\n"
+                                 "2,b,0.1,\n"
+                                 "7,,0.2,-3\n"
+                                 "7,c,5,\n";
+
+static const struct {
+    const char *name, *answer;
+} small_cases[] = {
+    {"count", "estimate,low,high,draws\n5,5,5,0\n"},
+    {"count,noheader,from=3", "3,3,3,0\n"},
+    {"count,noheader,of=units", "3,3,3,0\n"},
+    {"count,noheader,where=shop:eq:z", "0,0,0,0\n"},
+    {"sum,noheader,of=price", "7.8,7.8,7.8,0\n"},
+    {"sum,noheader,of=price,exact,to=10", "5.3,5.3,5.3,0\n"},
+    {"mean,noheader,of=price", "1.56,1.56,1.56,0\n"},
+    {"sum,noheader,of=units", "2,2,2,0\n"},
+    {"mean,noheader,of=units,to=10", "0.5,0.5,0.5,0\n"},
+    {"sum,noheader,of=price,key=3", ",,,0\n"},
+    {"mean,noheader,of=units,where=shop:eq:c", ",,,0\n"},
+    {"sum,of=units,by=SHOP", "shop,estimate,low,high,draws\n"
+                             ",-3,-3,-3,0\n\"a,x\",4,4,4,0\nb,1,1,1,0\nc,,,,0\n"},
+    {"count,noheader,by=shop,where=price:gt:1", "b,1,1,1,0\nc,1,1,1,0\n"},
+    {"sum,noheader,of=price,by=day", "2,0.1,0.1,0.1,0\n7,5.2,5.2,5.2,0\n10,2.5,2.5,2.5,0\n"},
+    {"count,noheader,by=day,where=shop:eq:b", "2,1,1,1,0\n10,1,1,1,0\n"},
+    {"count,by=day,key=3", "day,estimate,low,high,draws\n"},
+    {"quantile,noheader", "7,7,7,0\n"},
+    {"quantile,noheader,q=0", "2,2,2,0\n"},
+    {"quantile,noheader,q=0.4", "2,2,2,0\n"},
+    {"quantile,noheader,q=0.41", "7,7,7,0\n"},
+    {"quantile,noheader,q=1", "10,10,10,0\n"},
+    {"quantile,noheader,q=1,where=price:lt:1", "7,7,7,0\n"},
+    {"quantile,noheader,key=3", ",,,0\n"},
+    {"quantile,noheader,where=shop:eq:z", ",,,0\n"},
+    {"quantile,noheader,q=0.6,by=shop", ",7,7,7,0\n\"a,x\",2,2,2,0\nb,10,10,10,0\nc,7,7,7,0\n"},
+    {"quantile,noheader,by=day,where=shop:eq:b", "2,2,2,2,0\n10,10,10,10,0\n"},
+};
+
+START_TEST(small_selections_are_exact)
+{
+    struct estimating subject;
+    estimating_open(&subject, "format=csv,key=day:int,weight=price", 0);
+    estimating_ingest(&subject, slice_of(small_data));
+    for (size_t i = 0; i < COUNT_OF(small_cases); i++) {
+        const char *answer = estimating_ask(&subject, "%s", small_cases[i].name);
+        ck_assert_msg(strcmp(answer, small_cases[i].answer) == 0, "%s gave %s", small_cases[i].name,
+                      answer);
+    }
+    estimating_close(&subject);
+}
+END_TEST
+
+START_TEST(ranks_are_exact)
+{
+    for (uint64_t count = 1; count < 120; count++)
+        for (uint64_t share = 0; share <= 1000; share++) {
+            char text[16];
+            struct decimal q;
+            snprintf(text, sizeof text, "%de-3", (int)share);
+            ck_holds(decimal_parse(slice_of(text), &q));
+            ck_holds(quantile_rank(&q, count) == (share ? (share * count + 999) / 1000 - 1 : 0));
+        }
+}
+END_TEST
+
+START_TEST(cells_that_are_not_numbers_are_reported)
+{
+    struct estimating subject;
+    estimating_open(&subject, "format=csv", 0);
+    estimating_ingest(&subject, slice_of("a,b,c\n1,x,1e400\nN/A,y,1\n3,z,1\n"));
+    ck_assert_str_eq(estimating_ask(&subject, "mean,of=a,noheader"), "2,2,2,0\n");
+    struct buffer errors = {0};
+    ck_ok(index_show_errors(subject.index, &errors));
+    ck_assert(memmem(errors.data, errors.len, "N/A", 3));
+    ck_fails(estimating_try(&subject, "sum,of=b", NULL), EINVAL, "no numbers");
+    ck_fails(estimating_try(&subject, "sum,of=c", NULL), ERANGE, "1e400");
+    ck_fails(estimating_try(&subject, "sum,of=d", NULL), EINVAL, "column");
+    buffer_free(&errors);
+    estimating_close(&subject);
+}
+END_TEST
+
+START_TEST(a_missing_weight_is_still_null)
+{
+    struct estimating subject;
+    estimating_open(&subject, "format=csv,weight=w,missing_weight=100", 0);
+    estimating_ingest(&subject, slice_of("k,w\na,1\nb,\nc,3\n"));
+    ck_assert_str_eq(estimating_ask(&subject, "sum,of=w,noheader"), "4,4,4,0\n");
+    ck_assert_str_eq(estimating_ask(&subject, "mean,of=w,noheader"), "2,2,2,0\n");
+    ck_assert_str_eq(estimating_ask(&subject, "count,of=w,noheader"), "2,2,2,0\n");
+    estimating_close(&subject);
+}
+END_TEST
+
+enum {
+    RECORDS = 60000,
+    RARE_RECORD = 31337
+};
+
+/* Keys 0 and 2 are large groups and the rest small. A tenth of the weights are 0. */
+static size_t key_of(size_t record)
+{
+    return record % 100 > 1 ? record % 2 * 2 : record / 100 % 50;
+}
+
+/* In `parts` runs that overlap, the last of them in memory. */
+static void open_large(struct estimating *subject, size_t parts, size_t memory_bytes)
+{
+    estimating_open(subject, "format=csv,key=k:int,weight=w", memory_bytes);
+    struct buffer text = {0};
+    for (size_t part = 0; part < parts; part++) {
+        text.len = 0;
+        ck_ok(buffer_printf(&text, "k,w,v,name,rare\n"));
+        for (size_t i = part * RECORDS / parts; i < (part + 1) * RECORDS / parts; i++)
+            ck_ok(buffer_printf(&text, "%zu,%zu,%zu.1,n%05zu,%d\n", key_of(i), i % 10,
+                                i % 10 * 7 + i % 13, i % (RECORDS / 2), i == RARE_RECORD));
+        ck_ok(index_seal(subject->index));
+        estimating_ingest(subject, buffer_slice(&text));
+    }
+    buffer_free(&text);
+}
+
+START_TEST(rare_records_are_not_taken_for_none)
+{
+    struct estimating subject;
+    open_large(&subject, 2, 0);
+    for (int seed = 0; seed < 5; seed++) {
+        ck_assert_str_eq(
+            estimating_ask(&subject, "count,where=rare:eq:1,n=10,noheader,seed=%d", seed),
+            "1,1,1,0\n");
+        struct estimate_row row =
+            estimate_row_of(estimating_ask(&subject, "sum,of=rare,n=10,noheader,seed=%d", seed));
+        ck_assert(row.low <= 1 && 1 <= row.high);
+        row = estimate_row_of(
+            estimating_ask(&subject, "count,where=rare:eq:0,n=10,noheader,seed=%d", seed));
+        ck_assert(row.draws > 0 && row.low < RECORDS - 1 && row.high == RECORDS);
+    }
+    /* No more than n are selected, though the range is larger and holds plenty of matches. */
+    ck_assert_str_eq(estimating_ask(&subject, "count,where=w:eq:0,noheader"), "6000,6000,6000,0\n");
+    estimating_close(&subject);
+}
+END_TEST
+
+START_TEST(every_key_has_its_row)
+{
+    struct estimating subject;
+    open_large(&subject, 3, 0);
+    double sums[50] = {0};
+    for (size_t i = 0; i < RECORDS; i++)
+        sums[key_of(i)] += (double)(i % 10 * 7 + i % 13) + 0.1;
+    const char *line = estimating_ask(&subject, "sum,of=v,by=k,noheader,seed=1,confidence=0.9999");
+    for (size_t key = 0; key < COUNT_OF(sums); key++, line = strchr(line, '\n') + 1) {
+        char *end;
+        ck_assert_uint_eq(strtoul(line, &end, 10), key);
+        struct estimate_row row = estimate_row_of(end + 1);
+        ck_assert(row.low - 1e-6 < sums[key] && sums[key] < row.high + 1e-6);
+        ck_assert((row.draws > 0) == (key == 0 || key == 2));
+    }
+    ck_assert_str_eq(line, "");
+    estimating_close(&subject);
+}
+END_TEST
+
+START_TEST(more_groups_than_fit_in_memory)
+{
+    struct estimating subject;
+    open_large(&subject, 2, STORE_MIN_MEMORY_BYTES);
+    struct buffer wanted = {0};
+    for (size_t i = 0; i < RECORDS / 2; i++) {
+        size_t sum = i % 10 * 14 + i % 13 + (i + RECORDS / 2) % 13;
+        ck_ok(buffer_printf(&wanted, "n%05zu,%zu.2,%zu.2,%zu.2,0\n", i, sum, sum, sum));
+    }
+    estimating_ask(&subject, "sum,of=v,by=name,noheader");
+    ck_assert(!slice_compare(buffer_slice(&subject.output), buffer_slice(&wanted)));
+    ck_assert_uint_eq(store_query_budget(subject.store)->used_bytes, 0);
+    buffer_free(&wanted);
+    estimating_close(&subject);
+}
+END_TEST
+
+/* One for each way of answering. */
+static const char *const large_names[] = {
+    "mean,of=v,seed=7,n=1000",
+    "sum,of=v,seed=7,error=0.5%,where=w:gt:2",
+    "count,seed=7,where=v:lt:30,n=1000",
+    "mean,of=v,exact",
+    "mean,of=v,by=k,seed=7,n=1000",
+    "sum,of=w,by=k",
+    "sum,of=v,by=w",
+    "quantile,q=0.3",
+    "quantile,where=w:gt:2,seed=7,n=1000",
+    "quantile,where=w:gt:2,exact",
+    "quantile,by=w",
+};
+
+static void use_one_processor(void)
+{
+    cpu_set_t one;
+    CPU_ZERO(&one);
+    CPU_SET((size_t)sched_getcpu(), &one);
+    ck_assert_int_eq(sched_setaffinity(0, sizeof one, &one), 0);
+}
+
+START_TEST(layout_memory_and_threads_change_nothing)
+{
+    struct estimating one, other;
+    open_large(&one, 1, 0);
+    open_large(&other, 5, STORE_MIN_MEMORY_BYTES);
+    cpu_set_t all;
+    ck_assert_int_eq(sched_getaffinity(0, sizeof all, &all), 0);
+    for (size_t i = 0; i < COUNT_OF(large_names); i++) {
+        estimating_ask(&one, "%s", large_names[i]);
+        estimating_ask(&other, "%s", large_names[i]);
+        ck_assert_str_eq(one.output.data, other.output.data);
+        use_one_processor();
+        estimating_ask(&other, "%s", large_names[i]);
+        ck_assert_int_eq(sched_setaffinity(0, sizeof all, &all), 0);
+        ck_assert_str_eq(one.output.data, other.output.data);
+    }
+    estimating_ask(&one, "sum,of=v");
+    estimating_ask(&other, "sum,of=v");
+    ck_assert_str_ne(one.output.data, other.output.data);
+    estimating_close(&one);
+    estimating_close(&other);
+}
+END_TEST
+
+static atomic_long allocations_left;
+static atomic_bool interrupted;
+
+static bool fail_one_allocation(void)
+{
+    return allocations_left-- == 0;
+}
+
+START_TEST(any_allocation_may_fail)
+{
+    struct estimating subject;
+    open_large(&subject, 2, 0);
+    char name[100];
+    snprintf(name, sizeof name, "%s,from=2", large_names[_i]);
+    char *wanted = strdup(estimating_ask(&subject, "%s", name));
+    long failures = 0;
+    for (long nth = 0;; nth++) {
+        allocations_left = nth;
+        mem_fault_hook = fail_one_allocation;
+        int status = estimating_try(&subject, name, NULL);
+        mem_fault_hook = NULL;
+        ck_holds(status ? status == -ENOMEM : strcmp(subject.output.data, wanted) == 0);
+        ck_holds(!store_query_budget(subject.store)->used_bytes);
+        failures += status != 0;
+        if (allocations_left >= 0)
+            break;
+    }
+    ck_assert_int_gt(failures, 0);
+    free(wanted);
+    estimating_close(&subject);
+}
+END_TEST
+
+START_TEST(an_interrupt_stops_the_work)
+{
+    struct estimating subject;
+    open_large(&subject, 2, 0);
+    interrupted = true;
+    for (size_t i = 0; i < COUNT_OF(large_names); i++)
+        if (strcmp(large_names[i], "quantile,q=0.3") != 0) /* which is no work */
+            ck_fails(estimating_try(&subject, large_names[i], &interrupted), EINTR, "interrupt");
+    estimating_close(&subject);
+}
+END_TEST
+
+void add_tests(TCase *tests)
+{
+    tcase_add_test(tests, small_selections_are_exact);
+    tcase_add_test(tests, ranks_are_exact);
+    tcase_add_test(tests, cells_that_are_not_numbers_are_reported);
+    tcase_add_test(tests, a_missing_weight_is_still_null);
+    tcase_add_test(tests, rare_records_are_not_taken_for_none);
+    tcase_add_test(tests, every_key_has_its_row);
+    tcase_add_test(tests, more_groups_than_fit_in_memory);
+    tcase_add_test(tests, layout_memory_and_threads_change_nothing);
+    tcase_add_loop_test(tests, any_allocation_may_fail, 0, COUNT_OF(large_names));
+    tcase_add_test(tests, an_interrupt_stops_the_work);
+}
