@@ -31,7 +31,8 @@ static bool tree_knows(const struct estimation *estimation)
     if (job->spec->condition_count)
         return false;
     /* `exact` reads the cells, which may have more than a weight's 12 decimals. */
-    return !of || (column_is_weight(of) && !job->spec->exact);
+    return !of ||
+           (column_is_weight(of) && schema_weights_are_cells(job->schema) && !job->spec->exact);
 }
 
 /* A group that nothing selected is in has no row. Under `by` on the key, a quantile is that key. */
@@ -49,7 +50,7 @@ static int stop_at_selected(void *context, const struct record *record)
 {
     struct reading reading;
     int status = reader_read(context, record->text, &reading);
-    return status ? status : reading.selected ? WALK_STOP : 0;
+    return status ? status : reading.selected ? JOB_STOP : 0;
 }
 
 /* One row, for the whole selection or for one key. */
@@ -63,8 +64,8 @@ static int answer_span(struct estimation *estimation, const struct span *span)
         total.records = total.values = span_total(span).count;
         total_add_weight(&total, span_total(span).weight);
     } else if (is_quantile(estimation)) {
-        status = walk_span(estimation->job, span, stop_at_selected, &estimation->reader);
-        total.records = status == WALK_STOP;
+        status = job_walk(estimation->job, span, stop_at_selected, &estimation->reader);
+        total.records = status == JOB_STOP;
     } else {
         status = estimate_from_draws(&estimation->source, span, &interval, &draws);
         if (!status && !draws)
@@ -124,7 +125,7 @@ static int add_to_key(void *context, const struct record *record)
     if (status)
         return status;
     if (++walk->seen > SMALL_GROUP_RECORDS)
-        return WALK_STOP;
+        return JOB_STOP;
     if (tree_knows(walk->estimation)) {
         walk->total.values = ++walk->total.records;
         total_add_weight(&walk->total, record->weight);
@@ -148,12 +149,12 @@ static int answer_key(struct estimation *estimation, struct slice key)
     return status;
 }
 
-static int answer_by_key(struct estimation *estimation)
+static int answer_each_key(struct estimation *estimation)
 {
     const struct job *job = estimation->job;
     struct key_walk walk = {.estimation = estimation};
-    int status = walk_span(job, job->span, add_to_key, &walk);
-    while (status == WALK_STOP) {
+    int status = job_walk(job, job->span, add_to_key, &walk);
+    while (status == JOB_STOP) {
         struct range after = {.from = range_of_key(walk.key).to};
         struct span *rest = NULL;
         walk.seen = 0;
@@ -161,10 +162,22 @@ static int answer_by_key(struct estimation *estimation)
         if (!status)
             status = span_narrow(job->span, &after, &rest);
         if (!status)
-            status = walk_span(job, rest, add_to_key, &walk);
+            status = job_walk(job, rest, add_to_key, &walk);
         span_close(rest);
     }
     return status || !walk.seen ? status : put_total(estimation, &walk.total);
+}
+
+/* Groups come in byte order, as text keys do, so 10 is before 2. Times come in order of time. */
+static int answer_by_key(struct estimation *estimation)
+{
+    enum key_type type = schema_key_type(estimation->job->schema);
+    if (type == KEY_TEXT || type == KEY_TIME)
+        return answer_each_key(estimation);
+    int status = table_begin_sorting(&estimation->table);
+    if (!status)
+        status = answer_each_key(estimation);
+    return status ? status : table_end_sorting(&estimation->table);
 }
 
 /*
@@ -246,7 +259,7 @@ static int answer_by_column(struct estimation *estimation)
     if (!status)
         status = add_up_groups(&estimation->reader, job->span, walk.sorter);
     if (!status && is_quantile(estimation))
-        status = walk_span(job, job->span, sort_key, &walk);
+        status = job_walk(job, job->span, sort_key, &walk);
     if (!status)
         status = put_sorted_groups(&walk);
     sorter_free(walk.sorter);
@@ -266,7 +279,8 @@ static int answer(struct estimation *estimation)
 
 int estimate_run(const struct job *job, struct result *result)
 {
-    struct estimation estimation = {.job = job, .table = {&estimation.reader, result}};
+    struct estimation estimation = {.job = job,
+                                    .table = {.reader = &estimation.reader, .result = result}};
     int status = reader_open(job, &estimation.reader);
     if (!status)
         status = source_open(&estimation.reader, &estimation.source);

@@ -10,7 +10,7 @@ enum {
     SLOTS_EACH = 4,       /* at most; at least half as many */
 };
 
-struct group {
+struct named_total {
     size_t name_at, name_len;
     struct total total;
 };
@@ -19,7 +19,7 @@ struct group_table {
     struct budget *budget;
     size_t taken_bytes;
     struct group_sink *sink;
-    struct group *groups;
+    struct named_total *groups;
     size_t count, capacity;
     uint32_t *slots; /* a group's position plus 1, or 0 */
     size_t slot_count;
@@ -63,7 +63,7 @@ void group_table_free(struct group_table *table)
     free(table);
 }
 
-static struct slice name_of(const struct group_table *table, const struct group *group)
+static struct slice name_of(const struct group_table *table, const struct named_total *group)
 {
     return (struct slice){table->names.data + group->name_at, group->name_len};
 }
@@ -110,7 +110,8 @@ int group_table_find(struct group_table *table, struct slice name, struct total 
             status = buffer_append(&table->names, name.data, name.len);
         if (status)
             return status;
-        table->groups[table->count++] = (struct group){.name_at = name_at, .name_len = name.len};
+        table->groups[table->count++] =
+            (struct named_total){.name_at = name_at, .name_len = name.len};
         *slot = (uint32_t)table->count;
     }
     *total = &table->groups[*slot - 1].total;

@@ -63,7 +63,7 @@ static int take_draws(void *context, const struct picks *picks)
         if (!reading.selected)
             continue;
         if (rounds->selected == MOST_OFFSETS)
-            return WALK_STOP;
+            return JOB_STOP;
         uint64_t offset =
             (uint64_t)random_seeded_below(rounds->source->seed, ranking->next_draw, records);
         status = buffer_append(&ranking->offsets, &offset, sizeof offset);
@@ -130,7 +130,7 @@ static int judge(struct ranking *ranking, struct quantile *out, double *shortfal
 
     uint64_t *offsets = (uint64_t *)ranking->offsets.data;
     qsort(offsets, rounds->selected, sizeof *offsets, compare_offsets);
-    double margin = deviations * sqrt(count * q * (1 - q)) + 0.5;
+    double margin = deviations * sqrt(count * q * (1 - q));
     size_t middle = quantile_rank(&job->spec->quantile, rounds->selected);
     size_t low = (size_t)floor(count * q - margin) - 1;
     size_t high = (size_t)ceil(count * q + margin);
@@ -165,7 +165,7 @@ static int find_by_draws(struct source *source, const struct span *span, struct 
     }
     budget_give(source->reader->job->budget, ranking.taken_bytes);
     buffer_free(&ranking.offsets);
-    return status == WALK_STOP ? 0 : status;
+    return status == JOB_STOP ? 0 : status;
 }
 
 struct countdown {
@@ -183,7 +183,7 @@ static int count_down(void *context, const struct record *record)
         return status;
     countdown->key->len = 0;
     status = key_format(countdown->reader->job->schema, record->place, countdown->key);
-    return status ? status : WALK_STOP;
+    return status ? status : JOB_STOP;
 }
 
 static int find_by_reading(struct reader *reader, const struct span *span, struct quantile *out)
@@ -194,8 +194,8 @@ static int find_by_reading(struct reader *reader, const struct span *span, struc
         return status;
     struct countdown countdown = {
         reader, quantile_rank(&reader->job->spec->quantile, total.records), &out->estimate};
-    status = walk_span(reader->job, span, count_down, &countdown);
-    out->found = status == WALK_STOP;
+    status = job_walk(reader->job, span, count_down, &countdown);
+    out->found = status == JOB_STOP;
     return out->found ? 0 : status;
 }
 

@@ -7,7 +7,6 @@
 
 enum {
     LEAST_DRAWS = 256,
-    DEFAULT_DRAWS = 10000,
     LEAST_DRAWS_FOR_ERROR = 2000,
     RECORDS_READ_PER_DRAW = 8, /* in the same time, roughly */
     CHEAP_DRAWS = 65536,
@@ -38,7 +37,7 @@ uint64_t rounds_first(const struct rounds *rounds)
     uint64_t draws = max_size(spec->least_draws, LEAST_DRAWS);
     if (spec->exact || span_total(rounds->span).count <= draws)
         return 0;
-    return spec->error > 0 && draws == DEFAULT_DRAWS ? LEAST_DRAWS_FOR_ERROR : draws;
+    return spec->error > 0 && !spec->draws_given ? LEAST_DRAWS_FOR_ERROR : draws;
 }
 
 int rounds_draw(struct rounds *rounds, enum measure measure, uint64_t count, bool in_order,

@@ -5,26 +5,8 @@
 
 enum {
     PIECE_LEAST_RECORDS = 8192, /* fewer take less time than starting a thread */
-    BULK_LEAST_RECORDS = 65536,
     CACHE_LINE_BYTES = 64,
 };
-
-int walk_span(const struct job *job, const struct span *span,
-              int (*visit)(void *context, const struct record *record), void *context)
-{
-    struct span_cursor *cursor = NULL;
-    int status = span_cursor_open(span, span_total(span).count >= BULK_LEAST_RECORDS, &cursor);
-    for (size_t count = 1; !status && count;) {
-        const struct record *records = NULL;
-        status = job_check_interrupt(job);
-        if (!status)
-            status = span_cursor_next(cursor, &records, &count);
-        for (size_t i = 0; !status && i < count; i++)
-            status = visit(context, &records[i]);
-    }
-    span_cursor_close(cursor);
-    return status;
-}
 
 struct piece {
     _Alignas(CACHE_LINE_BYTES) struct reader reader;
@@ -46,7 +28,7 @@ static int add_record(void *context, const struct record *record)
 {
     struct piece *piece = context;
     if (atomic_load_explicit(piece->abandoned, memory_order_relaxed))
-        return WALK_STOP;
+        return JOB_STOP;
     struct reading reading;
     int status = reader_read(&piece->reader, record->text, &reading);
     if (status || !reading.selected)
@@ -89,7 +71,7 @@ static int add_up_piece(void *context, size_t number)
     if (!status && reduction->piece_count > 1)
         status = open_piece(reduction->span, number, reduction->piece_count, &part);
     if (!status)
-        status = walk_span(reduction->job, part ? part : reduction->span, add_record, piece);
+        status = job_walk(reduction->job, part ? part : reduction->span, add_record, piece);
     if (!status && piece->groups)
         status = group_table_flush(piece->groups);
     span_close(part);
@@ -97,7 +79,7 @@ static int add_up_piece(void *context, size_t number)
     reader_close(&piece->reader);
     if (status)
         reduction->abandoned = true;
-    return status == WALK_STOP ? 0 : status;
+    return status == JOB_STOP ? 0 : status;
 }
 
 static int reduce(struct reader *reader, const struct span *span, struct group_sink *sink,

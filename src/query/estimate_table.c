@@ -4,6 +4,7 @@
 
 void table_free(struct table *table)
 {
+    sorter_free(table->sorter);
     buffer_free(&table->group);
     buffer_free(&table->row);
     buffer_free(&table->number);
@@ -23,7 +24,28 @@ static int start_row(struct table *table, struct slice group)
 
 static int put_row(struct table *table)
 {
+    if (table->sorter)
+        return sorter_add(table->sorter, buffer_slice(&table->group), buffer_slice(&table->row));
     return result_append(table->result, table->row.data, table->row.len);
+}
+
+int table_begin_sorting(struct table *table)
+{
+    return sorter_new(table->reader->job, &table->sorter);
+}
+
+int table_end_sorting(struct table *table)
+{
+    int status = 0;
+    for (bool found = true; !status && found;) {
+        struct slice group, row;
+        status = job_check_interrupt(table->reader->job);
+        if (!status)
+            status = sorter_next(table->sorter, &group, &row, &found);
+        if (!status && found)
+            status = result_append(table->result, row.data, row.len);
+    }
+    return status;
 }
 
 int table_put_header(struct table *table)

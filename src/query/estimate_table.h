@@ -3,17 +3,23 @@
 
 #include "query/estimate_interval.h"
 #include "query/estimate_reader.h"
+#include "query/sorter.h"
 
 struct table {
     const struct reader *reader;
     struct result *result;
-    struct buffer group; /* the first cell of the next row, under `by` */
+    struct sorter *sorter; /* or NULL, if the rows are put in their final order */
+    struct buffer group;   /* the first cell of the next row, under `by` */
     struct buffer row, number;
 };
 
 void table_free(struct table *table);
 
 int table_put_header(struct table *table);
+
+/* The rows put between these two come out in byte order of their groups. */
+int table_begin_sorting(struct table *table);
+int table_end_sorting(struct table *table);
 
 /* The exact count, sum or mean. As in SQL, a sum or a mean of no values is empty. */
 int table_put_total(struct table *table, const struct total *total);

@@ -46,7 +46,7 @@ test_exact_agrees_with_sqlite() {
     agrees t mean,of=v,where=v:lt:0,from=3 'select avg(v) from t where v < 0 and k >= 3'
     agrees t mean,of=v,by=shop 'select shop, avg(v) from t group by 1 order by 1'
     agrees t count,by=shop,where=w:gt:2 'select shop, count(*) from t where w > 2 group by 1 order by 1'
-    agrees t sum,of=v,by=k 'select k, sum(v) from t group by 1 order by 1'
+    agrees t sum,of=v,by=k 'select k, sum(v) from t group by 1 order by cast(k as text)'
     agrees t quantile,q=0.25,where=v:gt:50 \
         'select min(k) from (select k, cume_dist() over (order by k) d from t where v > 50)
          where d >= 0.25'

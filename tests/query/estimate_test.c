@@ -28,8 +28,8 @@ static const struct {
     {"sum,of=units,by=SHOP", "shop,estimate,low,high,draws\n"
                              ",-3,-3,-3,0\n\"a,x\",4,4,4,0\nb,1,1,1,0\nc,,,,0\n"},
     {"count,noheader,by=shop,where=price:gt:1", "b,1,1,1,0\nc,1,1,1,0\n"},
-    {"sum,noheader,of=price,by=day", "2,0.1,0.1,0.1,0\n7,5.2,5.2,5.2,0\n10,2.5,2.5,2.5,0\n"},
-    {"count,noheader,by=day,where=shop:eq:b", "2,1,1,1,0\n10,1,1,1,0\n"},
+    {"sum,noheader,of=price,by=day", "10,2.5,2.5,2.5,0\n2,0.1,0.1,0.1,0\n7,5.2,5.2,5.2,0\n"},
+    {"count,noheader,by=day,where=shop:eq:b", "10,1,1,1,0\n2,1,1,1,0\n"},
     {"count,by=day,key=3", "day,estimate,low,high,draws\n"},
     {"quantile,noheader", "7,7,7,0\n"},
     {"quantile,noheader,q=0", "2,2,2,0\n"},
@@ -40,7 +40,7 @@ static const struct {
     {"quantile,noheader,key=3", ",,,0\n"},
     {"quantile,noheader,where=shop:eq:z", ",,,0\n"},
     {"quantile,noheader,q=0.6,by=shop", ",7,7,7,0\n\"a,x\",2,2,2,0\nb,10,10,10,0\nc,7,7,7,0\n"},
-    {"quantile,noheader,by=day,where=shop:eq:b", "2,2,2,2,0\n10,10,10,10,0\n"},
+    {"quantile,noheader,by=day,where=shop:eq:b", "10,10,10,10,0\n2,2,2,2,0\n"},
 };
 
 START_TEST(small_selections_are_exact)
@@ -156,9 +156,11 @@ START_TEST(every_key_has_its_row)
     for (size_t i = 0; i < RECORDS; i++)
         sums[key_of(i)] += (double)(i % 10 * 7 + i % 13) + 0.1;
     const char *line = estimating_ask(&subject, "sum,of=v,by=k,noheader,seed=1,confidence=0.9999");
-    for (size_t key = 0; key < COUNT_OF(sums); key++, line = strchr(line, '\n') + 1) {
+    const char *previous = "";
+    for (size_t i = 0; i < COUNT_OF(sums); i++, previous = line, line = strchr(line, '\n') + 1) {
         char *end;
-        ck_assert_uint_eq(strtoul(line, &end, 10), key);
+        size_t key = strtoul(line, &end, 10);
+        ck_assert(key < COUNT_OF(sums) && strcmp(previous, line) < 0);
         struct estimate_row row = estimate_row_of(end + 1);
         ck_assert(row.low - 1e-6 < sums[key] && sums[key] < row.high + 1e-6);
         ck_assert((row.draws > 0) == (key == 0 || key == 2));
