@@ -2,6 +2,7 @@
 
 #include <signal.h>
 
+#include "base/clock.h"
 #include "index/gate.h"
 #include "index/manifest.h"
 #include "index/merge_policy.h"
@@ -11,15 +12,8 @@ enum {
     MOST_PARTITIONS = 40,
     TICK_MS = 250,
     RETRY_MS = 1000,
-    DAMAGE_RETRY_MS = 60000,
+    LONGEST_PAUSE_MS = 32000,
 };
-
-static uint64_t now_ms(void)
-{
-    struct timespec now;
-    clock_gettime(CLOCK_MONOTONIC, &now);
-    return (uint64_t)now.tv_sec * 1000 + (uint64_t)now.tv_nsec / 1000000;
-}
 
 void background_wake(struct store *store)
 {
@@ -52,7 +46,7 @@ struct load {
 
 static struct load load_of(struct index *index)
 {
-    uint64_t now = now_ms();
+    uint64_t now = clock_now_ms();
     pthread_mutex_lock(&index->lock);
     const struct layout *layout = index->layout;
     const struct memtable *active = layout_active(layout);
@@ -61,8 +55,8 @@ static struct load load_of(struct index *index)
                         layout_frozen_count(layout),
                         active->has_commits ? active->charged_bytes : 0,
                         index->needs_save,
-                        usable && now >= index->seal_retry_ms,
-                        usable && now >= index->merge_retry_ms};
+                        usable && now >= index->seal_backoff.until_ms,
+                        usable && now >= index->merge_backoff.until_ms};
     pthread_mutex_unlock(&index->lock);
     return load;
 }
@@ -92,11 +86,22 @@ static struct index *next_to_seal(struct store *store)
     return best;
 }
 
+/* A merge that meets damage sets its inputs aside, so it need not fail the write. */
+static int merge_for_writer(struct index *index, bool *worked)
+{
+    int status = rewrite_merge(index, MERGE_OR_WAIT, worked);
+    if (status != -EIO)
+        return status;
+    index_report(index, ".", failure_message());
+    *worked = false;
+    return index_check_writable(index);
+}
+
 static int relieve_partitions(struct index *index)
 {
     int status = 0;
     for (bool worked = true; !status && worked && load_of(index).partitions >= MOST_PARTITIONS;)
-        status = rewrite_merge(index, MERGE_OR_WAIT, &worked);
+        status = merge_for_writer(index, &worked);
     return status;
 }
 
@@ -141,7 +146,7 @@ int background_make_room(struct index *index)
         status = relieve_partitions(index);
     bool worked;
     if (!status && store->ghost_bytes > store->ghost_limit_bytes)
-        status = rewrite_merge(index, MERGE_OR_WAIT, &worked);
+        status = merge_for_writer(index, &worked);
     if (!status && store->tree_bytes > early_limit_bytes(store)) {
         background_wake(store);
         status = relieve_memory(store, store->tree_limit_bytes);
@@ -158,16 +163,24 @@ void background_note_deletes(struct index *index)
         wasteful = candidate_is_wasteful(index->store, &candidate);
     }
     layout_release(layout);
-    if (wasteful)
-        background_wake(index->store);
+    if (!wasteful)
+        return;
+    pthread_mutex_lock(&index->lock);
+    /* What failed for want of room may fit now. */
+    index->merge_backoff.until_ms =
+        min_size(index->merge_backoff.until_ms, clock_now_ms() + RETRY_MS);
+    pthread_mutex_unlock(&index->lock);
+    background_wake(index->store);
 }
 
 /* Reports the first of a row of failures, and has the thread leave the index alone for a while. */
-static void note_outcome(struct index *index, const char *work, uint64_t *retry_ms, int status)
+static void note_outcome(struct index *index, const char *work, struct backoff *backoff, int status)
 {
     pthread_mutex_lock(&index->lock);
-    bool is_news = status && !*retry_ms && !index->removed && status != -ECANCELED;
-    *retry_ms = status ? now_ms() + (status == -EIO ? DAMAGE_RETRY_MS : RETRY_MS) : 0;
+    bool is_news = status && !backoff->pause_ms && !index->removed && status != -ECANCELED;
+    backoff->pause_ms =
+        status ? min_size(max_size(backoff->pause_ms * 2, RETRY_MS), LONGEST_PAUSE_MS) : 0;
+    backoff->until_ms = clock_now_ms() + backoff->pause_ms;
     pthread_mutex_unlock(&index->lock);
     if (is_news) {
         failure_set("%s put off: %s", work, failure_message());
@@ -179,16 +192,17 @@ static void note_outcome(struct index *index, const char *work, uint64_t *retry_
 static void *run_sealer(void *argument)
 {
     struct store *store = argument;
-    for (uint64_t seen = 0; !store->stopping; sleep_until(store, now_ms() + RETRY_MS, &seen)) {
+    for (uint64_t seen = 0; !store->stopping;
+         sleep_until(store, clock_now_ms() + RETRY_MS, &seen)) {
         for (struct index *index = NULL; (index = store_next_index(store, index));) {
             struct load load = load_of(index);
             if (load.may_seal && (load.frozen_trees || load.needs_save) && !store->stopping)
-                note_outcome(index, "sealing", &index->seal_retry_ms,
+                note_outcome(index, "sealing", &index->seal_backoff,
                              load.frozen_trees ? seal_oldest(index) : manifest_save(index));
         }
         /* A failure leaves a frozen tree, which the next round reports and retries. */
         if (!store->disk.poisoned && relieve_memory(store, early_limit_bytes(store)))
-            sleep_until(store, now_ms() + RETRY_MS, NULL);
+            sleep_until(store, clock_now_ms() + RETRY_MS, NULL);
     }
     return NULL;
 }
@@ -196,13 +210,16 @@ static void *run_sealer(void *argument)
 static void *run_merger(void *argument)
 {
     struct store *store = argument;
-    for (uint64_t seen = 0; !store->stopping; sleep_until(store, now_ms() + RETRY_MS, &seen)) {
+    for (uint64_t seen = 0; !store->stopping;
+         sleep_until(store, clock_now_ms() + RETRY_MS, &seen)) {
         for (struct index *index = NULL; (index = store_next_index(store, index));) {
             struct load load = load_of(index);
+            if (!load.may_merge || !load.partitions || store->stopping)
+                continue;
             bool worked;
-            if (load.may_merge && load.partitions && !store->stopping)
-                note_outcome(index, "merging", &index->merge_retry_ms,
-                             rewrite_merge(index, MERGE_IF_WORTHWHILE, &worked));
+            int status = rewrite_merge(index, MERGE_IF_WORTHWHILE, &worked);
+            if (worked)
+                note_outcome(index, "merging", &index->merge_backoff, status);
         }
     }
     return NULL;
@@ -240,7 +257,7 @@ static void *run_syncer(void *argument)
 {
     struct store *store = argument;
     while (!store->stopping) {
-        uint64_t started = now_ms();
+        uint64_t started = clock_now_ms();
         sync_all(store);
         sleep_until(store, started + store->options.commit_ms, NULL);
     }
@@ -250,7 +267,7 @@ static void *run_syncer(void *argument)
 static void *run_vacuum(void *argument)
 {
     struct store *store = argument;
-    for (; !store->stopping; sleep_until(store, now_ms() + TICK_MS, NULL))
+    for (; !store->stopping; sleep_until(store, clock_now_ms() + TICK_MS, NULL))
         for (struct index *index = NULL; (index = store_next_index(store, index));)
             if (vacuum(index))
                 disk_notice(&store->disk);

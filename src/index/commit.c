@@ -249,7 +249,7 @@ static int edit_once(struct index *index, const struct change *change, uint64_t 
     return status;
 }
 
-/* What only deletes is let through on a full disk, since that is how room is made. */
+/* What only deletes goes on when sealing or merging fails, since it may be the cure. */
 static int edit(struct index *index, const struct change *change, uint64_t max_records)
 {
     if (index->replaying)
@@ -262,9 +262,11 @@ static int edit(struct index *index, const struct change *change, uint64_t max_r
     if (status)
         return status;
     status = background_make_room(index);
-    if (status && !(only_deletes && status == -ENOSPC))
+    if (status && !only_deletes)
         return status;
-    status = edit_once(index, change, max_records);
+    status = index_check_writable(index);
+    if (!status)
+        status = edit_once(index, change, max_records);
     if (only_deletes && disk_spend_reserve(disk, status))
         status = edit_once(index, change, max_records);
     if (!status)

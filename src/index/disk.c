@@ -74,8 +74,10 @@ static int sync_parent(struct disk *disk)
 int disk_open(struct disk *disk, const char *path, bool read_only,
               void (*notice)(const char *message))
 {
-    *disk =
-        (struct disk){.read_only = read_only, .notice = notice, .lock = PTHREAD_MUTEX_INITIALIZER};
+    *disk = (struct disk){.read_only = read_only,
+                          .notice = notice,
+                          .directory_lock = PTHREAD_MUTEX_INITIALIZER,
+                          .lock = PTHREAD_MUTEX_INITIALIZER};
     bool made = !read_only && mkdir(path, 0700) == 0;
     if (!read_only && !made && errno != EEXIST)
         return store_failure("make", path);
@@ -168,14 +170,16 @@ int disk_poison(struct disk *disk, int status)
 
 int disk_sync(struct disk *disk, const struct io_file *file)
 {
+    /* The kernel tells only one of two threads that sync a file, and all share the directory. */
+    bool shared = file == disk->directory;
+    if (shared)
+        pthread_mutex_lock(&disk->directory_lock);
     int status = disk_check_writable(disk);
-    if (status)
-        return status;
-    /* EIO whatever the cause: ENOSPC would invite a retry. */
-    if (io_sync(file))
-        return disk_poison(disk, -EIO);
-    /* The kernel tells only one of two threads that sync the same file. */
-    return disk_check_writable(disk);
+    if (!status && io_sync(file))
+        status = disk_poison(disk, -EIO); /* whatever the cause: ENOSPC would invite a retry */
+    if (shared)
+        pthread_mutex_unlock(&disk->directory_lock);
+    return status;
 }
 
 void disk_notice(const struct disk *disk)

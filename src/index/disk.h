@@ -34,6 +34,7 @@ struct disk {
     void (*notice)(const char *message);
     _Atomic uint64_t last_number;
 
+    pthread_mutex_t directory_lock; /* one sync of it at a time; taken before `lock` */
     pthread_mutex_t lock;
     atomic_bool has_reserve; /* changed under lock */
     atomic_bool poisoned;    /* set once, under lock, after `poison` */

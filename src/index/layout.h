@@ -21,6 +21,7 @@ struct stored_file {
     uint64_t bytes;
     struct partition *partition; /* one of these two */
     struct ghosts *ghosts;
+    uint64_t suspect_until_ms; /* a merge of it met damage; the index's layout_lock */
 };
 
 /* A `number` of 0 takes a new one. The caller makes or opens the file itself. */

@@ -1,5 +1,6 @@
 #include "index/rewrite.h"
 
+#include "base/clock.h"
 #include "base/delay.h"
 #include "index/background.h"
 #include "index/gate.h"
@@ -8,6 +9,10 @@
 #include "index/ranges.h"
 #include "index/span.h"
 #include "paged/builder.h"
+
+enum {
+    SUSPECT_MS = 600000
+};
 
 struct rewrite {
     struct index *index;
@@ -226,6 +231,8 @@ static int rewrite_pieces(struct index *index, const size_t *chosen, size_t coun
     pthread_mutex_lock(&index->layout_lock);
     if (!status && !(status = catch_up(&rewrite)))
         status = install(&rewrite, &replaced);
+    for (size_t i = 0; status == -EIO && i < rewrite.inputs->partition_count; i++)
+        rewrite.inputs->pieces[i].partition_file->suspect_until_ms = clock_now_ms() + SUSPECT_MS;
     LIST_REMOVE(&rewrite, link);
     pthread_cond_broadcast(&index->rewrite_ended);
     pthread_mutex_unlock(&index->layout_lock);
@@ -265,13 +272,16 @@ int rewrite_seal_all(struct index *index)
     return status;
 }
 
-static size_t list_candidates(const struct index *index, struct candidate *candidates)
+static size_t list_candidates(const struct index *index, enum merge_urge urge,
+                              struct candidate *candidates)
 {
     const struct layout *layout = index->layout;
     size_t count = 0;
     for (size_t i = 0; i < layout->partition_count && count < MERGE_MAX_CANDIDATES; i++) {
         const struct piece *piece = &layout->pieces[i];
-        bool taken = false;
+        /* One that is wholly dead is dropped unread. */
+        bool taken = urge != MERGE_EVERYTHING && run_total(&piece->run).count &&
+                     piece->partition_file->suspect_until_ms > clock_now_ms();
         const struct rewrite *rewrite;
         LIST_FOREACH (rewrite, &index->rewrites, link)
             taken = taken || has_input(rewrite, piece);
@@ -286,7 +296,7 @@ int rewrite_merge(struct index *index, enum merge_urge urge, bool *worked)
     struct candidate candidates[MERGE_MAX_CANDIDATES];
     size_t chosen[REWRITE_MAX_INPUTS];
     pthread_mutex_lock(&index->layout_lock);
-    size_t count = list_candidates(index, candidates);
+    size_t count = list_candidates(index, urge, candidates);
     count = merge_choose(index->store, candidates, count, urge, chosen);
     *worked = count > 0;
     if (count) {

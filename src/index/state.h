@@ -39,6 +39,12 @@ struct identity {
     uint64_t arrival_limit;
 };
 
+/* After a failure, the background leaves that work alone for longer and longer. */
+struct backoff {
+    uint64_t until_ms;
+    uint64_t pause_ms; /* 0 while the work succeeds */
+};
+
 struct rewrite;
 
 struct index {
@@ -82,7 +88,7 @@ struct index {
 
     char *errors[ERROR_LINES]; /* a ring */
     uint64_t error_count;
-    uint64_t seal_retry_ms, merge_retry_ms; /* the background leaves it alone until then */
+    struct backoff seal_backoff, merge_backoff;
 
     _Atomic uint64_t draws, rejections, absent_keys, seals, merges;
 };

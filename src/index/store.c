@@ -274,8 +274,7 @@ int store_rename_index(struct store *store, const char *from, const char *to)
     return status;
 }
 
-/* Holds every lock under which the index could gain a record or a catalog entry. */
-static int remove_if_empty(struct store *store, struct index *index)
+static int check_empty(struct index *index)
 {
     struct view *view;
     int status = view_open(index, 0, &view);
@@ -283,9 +282,20 @@ static int remove_if_empty(struct store *store, struct index *index)
         return status;
     bool has_records = view_total(view).count > 0;
     view_close(view);
-    if (has_records || !TAILQ_EMPTY(&index->snapshots))
+    pthread_mutex_lock(&index->lock);
+    bool has_snapshots = !TAILQ_EMPTY(&index->snapshots);
+    pthread_mutex_unlock(&index->lock);
+    if (has_records || has_snapshots)
         return fail(ENOTEMPTY, "the index still has %s", has_records ? "records" : "snapshots");
+    return 0;
+}
 
+/* Holds every lock under which the index could gain a record or a catalog entry. */
+static int remove_if_empty(struct store *store, struct index *index)
+{
+    int status = check_empty(index);
+    if (status)
+        return status;
     struct catalog_entry entries[] = {{index->id, 0, ENTRY_INDEX, {0}},
                                       {index->id, 0, ENTRY_MANIFEST, {0}}};
     status = catalog_commit(store->catalog, entries, COUNT_OF(entries));
@@ -308,7 +318,8 @@ int store_remove_index(struct store *store, const char *name)
     struct index *index = NULL;
     pthread_mutex_lock(&store->naming_lock);
     int status = store_find_index(store, name, &index);
-    if (!status) {
+    /* A first look, so that a refusal need not wait for a busy index's locks. */
+    if (!status && !(status = check_empty(index))) {
         pthread_mutex_lock(&index->edit_lock);
         pthread_mutex_lock(&index->save_lock);
         pthread_mutex_lock(&index->layout_lock);

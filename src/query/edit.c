@@ -29,11 +29,15 @@ struct edit {
     const struct request *request;
     struct buffer text;
 
+    struct buffer pruned; /* the ranges of lines with no `where` */
+    bool has_scanned;
+
     struct buffer kills;
     struct batch batch;
     struct buffer arrivals;
     uint64_t matches;
     uint64_t absent_keys;
+    bool has_committed;
 };
 
 int edit_begin(struct index *index, enum writer_kind kind, struct edit **out)
@@ -58,8 +62,9 @@ void edit_end(struct edit *edit)
 {
     view_close(edit->view);
     index_edit_end(edit->index);
-    struct buffer *buffers[] = {&edit->key,   &edit->requests,   &edit->request_list, &edit->text,
-                                &edit->kills, &edit->batch.rows, &edit->arrivals};
+    struct buffer *buffers[] = {&edit->key,        &edit->requests, &edit->request_list,
+                                &edit->text,       &edit->pruned,   &edit->kills,
+                                &edit->batch.rows, &edit->arrivals};
     for (size_t i = 0; i < COUNT_OF(buffers); i++)
         buffer_free(buffers[i]);
     free(edit);
@@ -72,7 +77,9 @@ static int commit_gathered(struct edit *edit)
                             .row_count = edit->batch.count,
                             .arrivals = buffer_slice(&edit->arrivals)};
     edit->kills.len = edit->batch.rows.len = edit->batch.count = edit->arrivals.len = 0;
-    return change.kills.len ? index_edit(edit->index, &change) : 0;
+    int status = change.kills.len ? index_edit(edit->index, &change) : 0;
+    edit->has_committed |= !status && change.kills.len;
+    return status;
 }
 
 /* A line that touches more records than memory holds is committed in steps. */
@@ -156,7 +163,9 @@ static int add_delete(struct edit *edit, struct slice line)
     if (!status && possible)
         status = view_visit(edit->view, &range, stop_at_first, NULL);
     edit->absent_keys += status == 0;
-    return status > 0 ? range_append(&range, &edit->kills) : status;
+    /* An absent key too, or this write could take one row of a concurrent append and leave another.
+     */
+    return status < 0 || !possible ? status : range_append(&range, &edit->kills);
 }
 
 static int take_weight(struct edit *edit, struct slice line, weight_t *weight)
@@ -285,10 +294,30 @@ static int add_prune(struct edit *edit, struct slice line)
     if (!status && !(status = bounds_of_spec(edit->schema, &spec, &bounds)) &&
         !(status = filter_open(edit->schema, &spec, &filter)))
         status = filter ? kill_matches(edit, &bounds.range, filter)
-                        : range_append(&bounds.range, &edit->kills);
+                        : range_append(&bounds.range, &edit->pruned);
+    edit->has_scanned |= filter != NULL;
     filter_close(filter);
     spec_free(&spec);
     return status;
+}
+
+/* Beside a scan, plain ranges too must take only what the view holds, so that all act at one time.
+ */
+static int gather_pruned(struct edit *edit)
+{
+    if (!edit->has_scanned)
+        return buffer_append(&edit->kills, edit->pruned.data, edit->pruned.len);
+    struct ranges ranges;
+    int status = ranges_decode(buffer_slice(&edit->pruned), &ranges);
+    for (size_t i = 0; !status && i < ranges.count; i++)
+        status = kill_matches(edit, &ranges.items[i], NULL);
+    free(ranges.items);
+    return status;
+}
+
+bool edit_has_committed(const struct edit *edit)
+{
+    return edit->has_committed;
 }
 
 int edit_add_line(struct edit *edit, struct slice line)
@@ -302,7 +331,7 @@ int edit_add_line(struct edit *edit, struct slice line)
 
 int edit_commit(struct edit *edit)
 {
-    int status = gather_reweights(edit);
+    int status = edit->kind == WRITER_PRUNE ? gather_pruned(edit) : gather_reweights(edit);
     /* The tree may drop what this transaction deletes sooner if no view is looking. */
     view_close(edit->view);
     edit->view = NULL;

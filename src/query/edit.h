@@ -12,3 +12,6 @@ int edit_begin(struct index *index, enum writer_kind kind, struct edit **out);
 int edit_add_line(struct edit *edit, struct slice line);
 int edit_commit(struct edit *edit);
 void edit_end(struct edit *edit);
+
+/* After a failure: whether a change too large for one transaction had its first steps applied. */
+bool edit_has_committed(const struct edit *edit);

@@ -122,6 +122,9 @@ static int run_edits(struct writer *writer, struct slice lines)
     if ((!status || status == -EINVAL) && !(status = edit_commit(edit))) {
         writer->lines_done += added;
         status = failure_restore(&bad_line);
+    } else if (edit_has_committed(edit)) {
+        failure_set("%s; the lines from here on were applied in part, so write them again",
+                    failure_message());
     }
     edit_end(edit);
     return status ? fail_at_line(writer, writer->lines_done + 1, status) : 0;
@@ -166,8 +169,11 @@ static int write_lines(struct writer *writer, struct slice bytes)
 
 static int conclude(struct writer *writer, int status)
 {
-    if (!status && store_options(index_store(writer->index))->sync)
-        status = index_sync(writer->index);
+    if (!status && store_options(index_store(writer->index))->sync &&
+        (status = index_sync(writer->index)))
+        failure_set("%s; all of this writer's whole lines are in, but the last write's may not "
+                    "survive power loss",
+                    failure_message());
     if (status) {
         failure_save(&writer->failure, status);
         index_report(writer->index, file_names[writer->kind], failure_message());

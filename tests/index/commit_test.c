@@ -10,6 +10,7 @@
 #include "base/parallel.h"
 #include "index/state.h"
 #include "index/view.h"
+#include "query/edit.h"
 
 static struct subject subject;
 
@@ -156,6 +157,22 @@ START_TEST(deletes_during_a_rewrite_are_carried_over)
     ck_ok(subject_close(&subject));
 }
 
+/* Either the edit came first and took neither new row, or second and took both. */
+START_TEST(an_edit_never_takes_half_of_a_concurrent_append)
+{
+    struct edit *edit;
+    subject_create(&subject, scratch_directory(), FLAVOUR_PLAIN, busy);
+    ingest("2,1,0\n3,1,0\n");
+    ck_ok(edit_begin(subject.index, _i ? WRITER_PRUNE : WRITER_DELETE, &edit));
+    ck_ok(edit_add_line(edit, slice_of(_i ? "where=k:eq:1" : "1")));
+    ck_ok(edit_add_line(edit, slice_of(_i ? "key=2" : "2")));
+    ingest("1,1,1\n2,1,1\n");
+    ck_ok(edit_commit(edit));
+    edit_end(edit);
+    expect_scan(_i ? "1,1,1\n2,1,1\n3,1,0\n" : "3,1,0\n");
+    ck_ok(subject_close(&subject));
+}
+
 enum {
     WRITERS = 6,
     READERS = 2,
@@ -279,6 +296,7 @@ void add_tests(TCase *tests)
     tcase_add_test(tests, appends_overlap_and_are_published_in_order);
     tcase_add_test(tests, an_append_behind_a_failed_one_starts_over);
     tcase_add_loop_test(tests, deletes_during_a_rewrite_are_carried_over, 0, 2);
+    tcase_add_loop_test(tests, an_edit_never_takes_half_of_a_concurrent_append, 0, 2);
     tcase_add_test(tests, readers_see_whole_writes);
     tcase_add_test(tests, a_replaced_record_is_seen_exactly_once);
 }

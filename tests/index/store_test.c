@@ -230,6 +230,27 @@ START_TEST(writers_that_outrun_merges_do_the_merging)
     ck_ok(subject_close(&subject));
 }
 
+START_TEST(a_damaged_partition_stops_neither_writes_nor_its_own_pruning)
+{
+    struct io_file *file;
+    subject_create(&subject, scratch_directory(), FLAVOUR_PLAIN,
+                   (struct store_options){.buffer_bytes = STORE_MIN_BUFFER_BYTES, .manual = true});
+    ingest_rows(subject.index, 0, 300);
+    ck_ok(index_seal(subject.index));
+    ck_ok(io_open(disk_path_of(&subject.store->disk, "1-1.part").text, IO_UPDATE, &file));
+    ck_ok(io_write(file, "rot", 3, 20000));
+    io_close(file);
+    for (size_t round = 1; round < 70; round++)
+        ingest_rows(subject.index, round * 600, 600);
+    ck_assert_uint_le(facts().partitions, 42);
+    ck_ok(index_seal(subject.index));
+    ck_assert_int_eq(subject_read(&subject, 0, QUERY_SCAN, "all", &(struct buffer){0}), -EIO);
+    ck_ok(subject_write(&subject, WRITER_PRUNE, "all\n"));
+    ck_ok(index_merge(subject.index));
+    ck_assert_uint_eq(facts().partitions, 0);
+    ck_ok(subject_close(&subject));
+}
+
 START_TEST(the_space_of_pruned_records_comes_back_by_itself)
 {
     struct index_attributes full;
@@ -258,5 +279,6 @@ void add_tests(TCase *tests)
     tcase_add_test(tests, a_newer_catalog_is_refused);
     tcase_add_test(tests, writers_are_held_to_the_memory_of_all_indexes);
     tcase_add_test(tests, writers_that_outrun_merges_do_the_merging);
+    tcase_add_test(tests, a_damaged_partition_stops_neither_writes_nor_its_own_pruning);
     tcase_add_test(tests, the_space_of_pruned_records_comes_back_by_itself);
 }
