@@ -169,36 +169,39 @@ int cells_quote(enum format format, struct slice cell, struct buffer *out)
     return csv_append_cell(cell, csv_needs_quotes(format, cell), out);
 }
 
+/* JSON has no +1, 01, .5 or 5. */
+static int append_json_weight(struct slice spelled, struct buffer *out)
+{
+    const char *point = memchr(spelled.data, '.', spelled.len);
+    bool has_spare_zero = spelled.len > 1 && spelled.data[0] == '0' && is_digit(spelled.data[1]);
+    bool ends_at_point = point && (point + 1 == slice_end(spelled) || !is_digit(point[1]));
+    if (is_digit(spelled.data[0]) && !has_spare_zero && !ends_at_point)
+        return buffer_append(out, spelled.data, spelled.len);
+    weight_t weight;
+    bool raised;
+    int status = weight_parse(spelled, &weight, &raised);
+    return status ? status : buffer_printf(out, "%s", weight_format(weight).text);
+}
+
 /* Appends `spelled` so that an export reads back with the same weight. */
 static int append_weight(const struct schema *schema, struct slice spelled, struct buffer *out)
 {
     enum format format = schema_format(schema);
+    if (format == FORMAT_JSONL)
+        return append_json_weight(spelled, out);
     uint8_t mark = schema->settings.conventions.decimal;
     const char *point = memchr(spelled.data, '.', spelled.len);
-    struct number number;
-    if (format == FORMAT_JSONL) {
-        /* JSON has no +1, 01, .5 or 5. */
-        const char *end = slice_end(spelled);
-        if (is_digit(spelled.data[0]) &&
-            (spelled.data[0] != '0' || spelled.len == 1 || !is_digit(spelled.data[1])) &&
-            (!point || (point + 1 < end && is_digit(point[1]))))
-            return buffer_append(out, spelled.data, spelled.len);
-        weight_t weight;
-        bool raised;
-        int status = weight_parse(spelled, &weight, &raised);
-        return status ? status : buffer_printf(out, "%s", weight_format(weight).text);
-    }
     if (point && mark == DECIMAL_COMMA) {
         const char *quote_mark = format == FORMAT_CSV ? "\"" : "";
         return buffer_printf(out, "%s%.*s,%.*s%s", quote_mark, (int)(point - spelled.data),
                              spelled.data, (int)(slice_end(spelled) - point - 1), point + 1,
                              quote_mark);
     }
+    struct number number;
     int status = buffer_append(out, spelled.data, spelled.len);
-    if (status || !point || format != FORMAT_TSV || !is_digit(spelled.data[spelled.len - 1]) ||
-        slice_end(spelled) - point != 4 || number_read(spelled, &mark, &number) != READ_UNDECIDED)
-        return status;
-    return slice_has(spelled, 'e') ? 0 : buffer_append(out, "0", 1); /* 1.2340 is not 1,234 */
+    if (!status && format == FORMAT_TSV && number_read(spelled, &mark, &number) == READ_UNDECIDED)
+        status = buffer_append(out, "0", 1); /* 1.2340 cannot be a thousand and more */
+    return status;
 }
 
 /* Appends the record up to its weight, and a place for one if it has none. */

@@ -32,14 +32,6 @@ static int find_name(struct slice word, const char *names)
     return 0;
 }
 
-static bool is_word(struct slice word, const char *words)
-{
-    for (struct slice rest = slice_of(words); rest.len;)
-        if (names_match(next_field(&rest), word))
-            return true;
-    return false;
-}
-
 /* The index's own zone comes first, since CST is also China's and IST has three meanings. */
 static bool offset_of_name(struct slice word, const struct zone *zone, int32_t *offset)
 {

@@ -119,16 +119,6 @@ static int read_key(struct draft *draft, struct field field)
                : 0;
 }
 
-static bool is_missing(struct slice cell)
-{
-    static const char *const spellings[] = {"", "-", "NA", "N/A", "null"};
-    cell = text_trim(cell);
-    for (size_t i = 0; i < COUNT_OF(spellings); i++)
-        if (names_match(cell, slice_of(spellings[i])))
-            return true;
-    return false;
-}
-
 /* The usual weight, a few digits with perhaps a point, without a struct decimal between. */
 static bool read_short_weight(struct slice cell, bool allows_point, weight_t *weight)
 {
@@ -164,7 +154,7 @@ static int read_weight(struct draft *draft, struct field field)
     }
     if (reading == READ_OK)
         return decimal_to_weight(&number.value, field.text, &draft->weight, &draft->is_raised);
-    if (!is_missing(field.text))
+    if (text_trim(field.text).len && !is_word(text_trim(field.text), "- NA N/A null"))
         return fail_field("weight", settings->weight, field, "is not a number",
                           decimal_hint(draft, field));
     draft->weight = settings->missing_weight;

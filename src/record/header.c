@@ -117,10 +117,17 @@ struct scout {
     bool is_spent;     /* the text in hand ran out */
 };
 
+static bool may_see_more(const struct pass *pass)
+{
+    return !pass->is_last && pass->rest.len <= LOOKAHEAD_BYTES;
+}
+
 static void scout_down(const struct pass *pass, struct scout *scout)
 {
     struct framing framing = pass_framing(pass);
-    struct slice rest = slice_between(scout->frame.next, slice_end(pass->rest));
+    const char *end = pass->rest.data + min_size(pass->rest.len, LOOKAHEAD_BYTES);
+    struct slice rest = slice_between(scout->frame.next < end ? scout->frame.next : end, end);
+    framing.is_last &= pass->rest.len <= LOOKAHEAD_BYTES;
     framing.delimiter = (char)(scout->delimiter ? scout->delimiter : framing.delimiter);
     scout->lines_above += scout->frame.line_count;
     scout->rows++;
@@ -196,7 +203,7 @@ static int scout_by_shape(struct pass *pass, struct scout *scout)
         int status = scout_next(pass, &lower);
         if (status)
             return status == -EINVAL ? 0 : status; /* that row's fault, to be told in its turn */
-        scout->is_spent = lower.is_spent && !pass->is_last;
+        scout->is_spent = lower.is_spent && may_see_more(pass);
         if (lower.is_spent || !gives_way(pass, scout, &lower))
             break;
         *scout = lower;
@@ -209,7 +216,7 @@ static int scout_by_name(struct pass *pass, struct scout *scout)
 {
     struct scout first = *scout;
     int status = scout_to_fit(pass, scout);
-    if (scout->is_spent ? pass->is_last : !scout->look.fits && scout->look.starts_with_value)
+    if (scout->is_spent ? !may_see_more(pass) : !scout->look.fits && scout->look.starts_with_value)
         *scout = first;
     return status;
 }
@@ -308,7 +315,7 @@ int header_take_title(struct pass *pass, const struct frame *frame, bool *taken)
     if (status)
         return status == -EINVAL ? 0 : status;
     /* A bad first row fails its own write, unless that write shows it to be a title. */
-    progress->awaits_row = scout.is_spent && progress->has_titles && !pass->is_last;
+    progress->awaits_row = scout.is_spent && progress->has_titles && may_see_more(pass);
     *taken = progress->awaits_row || (!scout.is_spent && scout.look.fits);
     return *taken && !is_empty && !progress->awaits_row ? warn_of_title(pass, frame->row) : 0;
 }

@@ -3,6 +3,9 @@
 
 #include "record/pass.h"
 
+/* How far down from a row a header is looked for, which bounds what waiting for one can cost. */
+#define LOOKAHEAD_BYTES (256 * KIB)
+
 /* For a writer that has sent no header to tell it by. */
 static inline char usual_delimiter(const struct settings *settings)
 {

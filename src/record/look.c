@@ -32,10 +32,12 @@ size_t place_names(const struct schema *schema, const struct cell_list *list, ui
     for (size_t i = 0; i < list->count; i++)
         is_taken[i] = !schema_may_name(schema, list->cells[i]);
     for (int is_exact = true; is_exact >= 0; is_exact--) {
+        size_t first_free = 0;
         for (size_t i = 0; i < list->count; i++) {
+            while (first_free < schema->width && places[first_free] != MAX_COLUMNS)
+                first_free++;
             struct slice cell = text_trim(list->cells[i]);
-            for (size_t tried = 0; !is_taken[i] && tried < schema->width; tried++) {
-                size_t column = (i + tried) % schema->width;
+            for (size_t column = first_free; !is_taken[i] && column < schema->width; column++) {
                 struct slice name = schema->names[column];
                 is_taken[i] = places[column] == MAX_COLUMNS && name.len == cell.len &&
                               (is_exact ? slice_compare(name, cell) == 0 : names_match(name, cell));

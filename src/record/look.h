@@ -19,10 +19,11 @@ struct look {
  */
 int look_at(struct pass *pass, struct slice row, char delimiter, struct look *look);
 
+/* A comment, a sentence, or a row that is half empty, as the names of groups of columns are. */
 static inline bool looks_like_title(const struct look *look)
 {
-    return look->is_comment ||
-           ((look->is_lone || look->dialect.is_padded) && !look->starts_with_value);
+    bool is_sparse = look->is_lone || look->filled * 2 <= look->count;
+    return look->is_comment || ((is_sparse || look->dialect.is_padded) && !look->starts_with_value);
 }
 
 /* Whether config gives the key or the weight by a name, which then tells the header from a title.

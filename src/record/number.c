@@ -83,17 +83,17 @@ static bool read_magnitude(struct slice text, bool negative, char point, bool gr
     const char *end = slice_end(text);
     const char *at = add_digits(text.data, end, false, out);
     bool has_digits = at > text.data;
-    if (grouped && at < end && has_digits && at - text.data <= 3 && text.data[0] != '0') {
-        const char *separator = separator_at(slice_between(at, end), point);
-        if (separator && !(at = add_groups(slice_between(at, end), separator, out)))
-            return false;
-    }
+    bool may_group =
+        grouped && at < end && has_digits && at - text.data <= 3 && text.data[0] != '0';
+    const char *separator = may_group ? separator_at(slice_between(at, end), point) : NULL;
+    if (separator && !(at = add_groups(slice_between(at, end), separator, out)))
+        return false;
     if (at < end && *at == point) {
         const char *fraction = at + 1;
         at = add_digits(fraction, end, true, out);
         has_digits |= at > fraction;
     }
-    if (!has_digits || (at < end && !add_exponent(slice_between(at, end), value)))
+    if (!has_digits || (at < end && (separator || !add_exponent(slice_between(at, end), value))))
         return false;
     while (value->digit_count && !value->digits[value->digit_count - 1])
         value->digit_count--;

@@ -328,7 +328,7 @@ static int gather_text(struct parser *parser, struct slice bytes, struct turn *t
 /* Rows that wait for the one below them are not read again until that may be whole. */
 static bool is_still_waiting(const struct parser *parser, const struct turn *turn, size_t before)
 {
-    if (!parser->progress.awaits_row || turn->is_last || turn->text.len > RECORD_MAX_BYTES)
+    if (!parser->progress.awaits_row || turn->is_last || turn->text.len > LOOKAHEAD_BYTES)
         return false;
     struct slice fresh = slice_between(turn->text.data + before, slice_end(turn->text));
     return !slice_has(fresh, '\n') && !slice_has(fresh, '\r');

@@ -16,6 +16,7 @@ enum warning {
     WARN_LOOKS_UTF8 = 16,
     WARN_UNTERMINATED = 32,
     WARN_TITLE_TAKEN = 64,
+    WARN_TOTALS = 128,
 };
 
 enum {

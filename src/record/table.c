@@ -83,6 +83,18 @@ static int check_width(const struct pass *pass, struct slice row)
                 list->count == 1 && !pass->progress.header.len ? "; check the delimiter" : "");
 }
 
+/* Such a row is valid, and would take half of all the draws. */
+static int warn_if_totals(struct pass *pass, const struct frame *frame)
+{
+    struct slice below = slice_between(frame->next, slice_end(pass->rest));
+    if (pass->schema->width == 1 || text_trim(below).len ||
+        !is_word(text_trim(pass->space->cells.cells[0]), "total totals sum"))
+        return 0;
+    return pass_warn(pass, WARN_TOTALS,
+                     "%s went in as a record; if it holds the totals of the others, delete it",
+                     quote(frame->row.data, frame->row.len).text);
+}
+
 static int take_record(struct pass *pass, const struct frame *frame)
 {
     struct progress *progress = &pass->progress;
@@ -103,7 +115,7 @@ static int take_record(struct pass *pass, const struct frame *frame)
     progress->may_be_titles = was_at_top && list->count > 1 && count_to_last_filled(list, 1) == 1;
     if (!pass->conventions.decimal && (pass->surveys || progress->dialect.delimiter == ';'))
         survey_marks(pass);
-    return 0;
+    return warn_if_totals(pass, frame);
 }
 
 static bool may_be_header(const struct pass *pass)

@@ -8,7 +8,7 @@
 
 struct slice text_trim_slowly(struct slice text)
 {
-    static const char *const spaces[] = {" ", "\t", "\r", "\n", "\u00a0", "\u202f"};
+    static const char *const spaces[] = {" ", "\t", "\r", "\n", "\v", "\f", "\u00a0", "\u202f"};
     for (size_t before = 0; before != text.len;) {
         before = text.len;
         for (size_t i = 0; i < COUNT_OF(spaces); i++) {
@@ -102,4 +102,12 @@ bool names_match(struct slice a, struct slice b)
         at += max_size(len, 1);
     }
     return true;
+}
+
+bool is_word(struct slice word, const char *words)
+{
+    for (struct slice rest = slice_of(words); rest.len;)
+        if (names_match(next_field(&rest), word))
+            return true;
+    return false;
 }

@@ -73,6 +73,9 @@ size_t utf8_put(uint32_t point, char *out);
 /* Equal but for case. Letters whose two cases differ in length do not match. */
 bool names_match(struct slice a, struct slice b);
 
+/* Whether `word` matches one of the blank-separated `words`. */
+bool is_word(struct slice word, const char *words);
+
 /* Splits the next blank-separated field off `rest`, as awk does. Empty if there is none. */
 static inline struct slice next_field(struct slice *rest)
 {
