@@ -5,7 +5,7 @@ enum {
     LEAST_ROUND_REPEATS = 32,
     MOST_ROUND_REPEATS = 1024,
     MOST_ROUND_KEY_BYTES = 64 * KIB,
-    REPEATS_PER_FRESH = 3, /* fewer cost less to turn down than to exclude */
+    ODDS = 3,
     MOST_EXCLUDED = 8192,
 };
 
@@ -21,6 +21,39 @@ static void start_round(struct repeats *repeats)
     repeats->ranges.len = repeats->keys.len = repeats->fresh = 0;
 }
 
+static int compare_ranges(const void *a, const void *b)
+{
+    return place_compare(((const struct range *)a)->from, ((const struct range *)b)->from);
+}
+
+/* Leaves one whole range for each record that the round hit, in order, and returns how many. */
+static size_t sort_round(struct repeats *repeats)
+{
+    struct range *ranges = (struct range *)repeats->ranges.data;
+    size_t count = repeats->ranges.len / sizeof *ranges;
+    const char *key = repeats->keys.data;
+    for (size_t i = 0; i < count; i++) {
+        ranges[i].from.key.data = key;
+        key += ranges[i].from.key.len;
+    }
+    qsort(ranges, count, sizeof *ranges, compare_ranges);
+    size_t records = 0;
+    for (size_t i = 0; i < count; i++)
+        if (!records || compare_ranges(&ranges[records - 1], &ranges[i]))
+            ranges[records++] = range_of_place(ranges[i].from);
+    repeats->ranges.len = records * sizeof *ranges;
+    return records;
+}
+
+/* Excluding a record costs many draws. It pays if repeats are most draws, or many and hit few. */
+static bool exclusion_pays(struct repeats *repeats, size_t count)
+{
+    if (ODDS * count < repeats->fresh)
+        return false;
+    size_t records = sort_round(repeats);
+    return count > ODDS * repeats->fresh || count > ODDS * records;
+}
+
 int repeats_note(struct repeats *repeats, struct place place, bool *is_due)
 {
     struct range range = {.from = {{NULL, place.key.len}, place.arrival}};
@@ -31,34 +64,18 @@ int repeats_note(struct repeats *repeats, struct place place, bool *is_due)
     bool is_over =
         count >= min_size(LEAST_ROUND_REPEATS + repeats->excluded / 4, MOST_ROUND_REPEATS) ||
         repeats->keys.len >= MOST_ROUND_KEY_BYTES;
-    *is_due = is_over && count > REPEATS_PER_FRESH * repeats->fresh;
+    *is_due = !status && is_over && exclusion_pays(repeats, count);
     if (is_over && !*is_due)
         start_round(repeats);
     return status;
 }
 
-static int compare_ranges(const void *a, const void *b)
-{
-    return place_compare(((const struct range *)a)->from, ((const struct range *)b)->from);
-}
-
 int repeats_exclude(struct repeats *repeats, struct span *span)
 {
-    struct range *ranges = (struct range *)repeats->ranges.data;
-    size_t count = repeats->ranges.len / sizeof *ranges;
-    const char *key = repeats->keys.data;
-    for (size_t i = 0; i < count; i++) {
-        ranges[i].from.key.data = key;
-        key += ranges[i].from.key.len;
-    }
-    qsort(ranges, count, sizeof *ranges, compare_ranges);
-    size_t unique = 0;
-    for (size_t i = 0; i < count; i++)
-        if (!unique || compare_ranges(&ranges[unique - 1], &ranges[i]))
-            ranges[unique++] = range_of_place(ranges[i].from);
-    repeats->excluded += unique;
+    size_t count = repeats->ranges.len / sizeof(struct range);
+    repeats->excluded += count;
     start_round(repeats);
-    return span_exclude(span, ranges, unique);
+    return span_exclude(span, (const struct range *)repeats->ranges.data, count);
 }
 
 bool repeats_are_too_many(const struct repeats *repeats)

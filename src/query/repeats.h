@@ -1,5 +1,5 @@
 /*
- * Watches the draws that `distinct` turns down. Where they are most of the draws, the records that
+ * Watches the draws that `distinct` turns down. Where they are many, the records that
  * they hit are heavy, and taking those out of the span lets the light ones be drawn. Zeroed is new.
  */
 #pragma once

@@ -156,3 +156,19 @@ uint64_t bed_statistic(struct bed *bed, const char *name)
     ck_holds(line);
     return strtoull(line + strlen(label), NULL, 10);
 }
+
+size_t bed_tally(const struct bed *bed, uint64_t *counts, size_t count)
+{
+    const char *end = bed->text.data + bed->text.len;
+    size_t lines = 0;
+    for (const char *line = bed->text.data; line < end; lines++) {
+        size_t number = 0;
+        ck_holds(*line >= '0' && *line <= '9');
+        for (; *line >= '0' && *line <= '9'; line++)
+            number = 10 * number + (size_t)(*line - '0');
+        ck_holds(number < count);
+        counts[number]++;
+        line = (const char *)memchr(line, '\n', (size_t)(end - line)) + 1;
+    }
+    return lines;
+}

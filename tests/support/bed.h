@@ -43,3 +43,6 @@ char *bed_keep(struct bed *bed);
 /* These are in `text` too. */
 const char *bed_errors(struct bed *bed);
 uint64_t bed_statistic(struct bed *bed, const char *name);
+
+/* Counts the latest answer's lines by the number, below `count`, that starts each; and all told. */
+size_t bed_tally(const struct bed *bed, uint64_t *counts, size_t count);
