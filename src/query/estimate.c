@@ -279,11 +279,11 @@ static int answer(struct estimation *estimation)
 
 int estimate_run(const struct job *job, struct result *result)
 {
-    struct estimation estimation = {.job = job,
-                                    .table = {.reader = &estimation.reader, .result = result}};
+    struct estimation estimation = {
+        .job = job,
+        .source = {&estimation.reader, 0, normal_deviations(job->spec->confidence)},
+        .table = {.reader = &estimation.reader, .result = result}};
     int status = reader_open(job, &estimation.reader);
-    if (!status)
-        status = source_open(&estimation.reader, &estimation.source);
     if (!status && !job->spec->noheader)
         status = table_put_header(&estimation.table);
     if (!status)

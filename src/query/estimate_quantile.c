@@ -2,13 +2,14 @@
 
 #include <math.h>
 
-#include "base/random.h"
 #include "query/estimate_scan.h"
 
 enum {
-    LEAST_BEYOND = 25,      /* selected draws expected on the quantile's shorter side */
-    MOST_OFFSETS = 1 << 19, /* past this many selected draws, the span is read instead */
+    LEAST_BEYOND = 25 /* selected draws expected on the quantile's shorter side */
 };
+
+/* Past this, the span is read instead. It is fixed so that `memory` cannot change an answer. */
+#define RANKING_MOST_BYTES (8 * MIB)
 
 uint64_t quantile_rank(const struct decimal *q, uint64_t count)
 {
@@ -32,56 +33,63 @@ void quantile_free(struct quantile *quantile)
     buffer_free(&quantile->high);
 }
 
-static int spell_key_at(const struct job *job, const struct span *span, uint64_t offset,
-                        struct buffer *out)
-{
-    struct key_bytes key;
-    struct place place;
-    out->len = 0;
-    int status = span_locate(span, BY_COUNT, offset, key.data, &place);
-    return status ? status : key_format(job->schema, place, out);
-}
+struct drawn_place {
+    uint64_t arrival;
+    uint32_t key_at, key_len;
+};
 
-/* A draw's offset by count sorts as its key does, so the offsets are all that need be kept. */
+/* The places of the selected draws. */
 struct ranking {
     struct rounds rounds;
-    uint64_t next_draw;
-    struct buffer offsets; /* uint64_t, of the selected draws */
+    struct buffer places, keys;
     size_t taken_bytes;
 };
+
+static int keep_place(struct ranking *ranking, struct place place)
+{
+    if (ranking->places.len + ranking->keys.len > RANKING_MOST_BYTES)
+        return JOB_STOP;
+    struct drawn_place drawn = {place.arrival, (uint32_t)ranking->keys.len,
+                                (uint32_t)place.key.len};
+    ranking->rounds.counted = ++ranking->rounds.selected;
+    ranking->rounds.share++;
+    int status = buffer_append(&ranking->keys, place.key.data, place.key.len);
+    return status ? status : buffer_append(&ranking->places, &drawn, sizeof drawn);
+}
 
 static int take_draws(void *context, const struct picks *picks)
 {
     struct ranking *ranking = context;
-    struct rounds *rounds = &ranking->rounds;
-    uint64_t records = span_total(rounds->span).count;
-    for (size_t slot = 0; slot < picks->count; slot++, ranking->next_draw++) {
+    struct reader *reader = ranking->rounds.source->reader;
+    int status = 0;
+    for (size_t slot = 0; !status && slot < picks->count; slot++) {
+        struct record record = picks_record(picks, slot);
         struct reading reading;
-        int status = reader_read(rounds->source->reader, picks_text(picks, slot), &reading);
-        if (status)
-            return status;
-        if (!reading.selected)
-            continue;
-        if (rounds->selected == MOST_OFFSETS)
-            return JOB_STOP;
-        uint64_t offset =
-            (uint64_t)random_seeded_below(rounds->source->seed, ranking->next_draw, records);
-        status = buffer_append(&ranking->offsets, &offset, sizeof offset);
-        if (status)
-            return status;
-        rounds->counted = ++rounds->selected;
-        rounds->share++;
+        status = reader_read(reader, record.text, &reading);
+        if (!status && reading.selected)
+            status = keep_place(ranking, record.place);
     }
-    size_t grown_bytes = ranking->offsets.capacity - ranking->taken_bytes;
-    ranking->taken_bytes +=
-        budget_take_some(rounds->source->reader->job->budget, grown_bytes, grown_bytes);
-    return 0;
+    size_t grown_bytes = ranking->places.capacity + ranking->keys.capacity - ranking->taken_bytes;
+    ranking->taken_bytes += budget_take_some(reader->job->budget, grown_bytes, grown_bytes);
+    return status;
 }
 
-static int compare_offsets(const void *a, const void *b)
+static struct place place_of(const struct ranking *ranking, const struct drawn_place *drawn)
 {
-    uint64_t left = *(const uint64_t *)a, right = *(const uint64_t *)b;
-    return (left > right) - (left < right);
+    return (struct place){{ranking->keys.data + drawn->key_at, drawn->key_len}, drawn->arrival};
+}
+
+static int compare_places(const void *a, const void *b, void *ranking)
+{
+    return place_compare(place_of(ranking, a), place_of(ranking, b));
+}
+
+static int spell_key(const struct ranking *ranking, size_t rank, struct buffer *out)
+{
+    const struct drawn_place *places = (const struct drawn_place *)ranking->places.data;
+    out->len = 0;
+    return key_format(ranking->rounds.source->reader->job->schema, place_of(ranking, &places[rank]),
+                      out);
 }
 
 /* A key as a number, a time in seconds. False for text, which has no distances. */
@@ -128,17 +136,17 @@ static int judge(struct ranking *ranking, struct quantile *out, double *shortfal
     if (*shortfall > 1)
         return 0;
 
-    uint64_t *offsets = (uint64_t *)ranking->offsets.data;
-    qsort(offsets, rounds->selected, sizeof *offsets, compare_offsets);
+    qsort_r(ranking->places.data, rounds->selected, sizeof(struct drawn_place), compare_places,
+            ranking);
     double margin = deviations * sqrt(count * q * (1 - q));
     size_t middle = quantile_rank(&job->spec->quantile, rounds->selected);
     size_t low = (size_t)floor(count * q - margin) - 1;
     size_t high = (size_t)ceil(count * q + margin);
-    int status = spell_key_at(job, rounds->span, offsets[middle], &out->estimate);
+    int status = spell_key(ranking, middle, &out->estimate);
     if (!status)
-        status = spell_key_at(job, rounds->span, offsets[low], &out->low);
+        status = spell_key(ranking, low, &out->low);
     if (!status)
-        status = spell_key_at(job, rounds->span, offsets[high], &out->high);
+        status = spell_key(ranking, high, &out->high);
     if (!status)
         *shortfall = error_shortfall(rounds, out);
     return status;
@@ -147,11 +155,11 @@ static int judge(struct ranking *ranking, struct quantile *out, double *shortfal
 /* Leaves `out` not found where the span is to be read instead. */
 static int find_by_draws(struct source *source, const struct span *span, struct quantile *out)
 {
-    struct ranking ranking = {.rounds = {source, span}, .next_draw = source->next_draw};
+    struct ranking ranking = {.rounds = {source, span}};
     int status = 0;
     for (uint64_t count = rounds_first(&ranking.rounds); count;) {
         double shortfall = 0;
-        status = rounds_draw(&ranking.rounds, BY_COUNT, count, true, false, take_draws, &ranking);
+        status = rounds_draw(&ranking.rounds, BY_COUNT, count, true, take_draws, &ranking);
         if (!status)
             status = judge(&ranking, out, &shortfall);
         if (status)
@@ -164,7 +172,8 @@ static int find_by_draws(struct source *source, const struct span *span, struct 
         count = rounds_more(&ranking.rounds, shortfall);
     }
     budget_give(source->reader->job->budget, ranking.taken_bytes);
-    buffer_free(&ranking.offsets);
+    buffer_free(&ranking.places);
+    buffer_free(&ranking.keys);
     return status == JOB_STOP ? 0 : status;
 }
 
@@ -199,17 +208,23 @@ static int find_by_reading(struct reader *reader, const struct span *span, struc
     return out->found ? 0 : status;
 }
 
+static int find_in_tree(const struct job *job, const struct span *span, struct quantile *out)
+{
+    struct key_bytes key;
+    struct place place;
+    uint64_t rank = quantile_rank(&job->spec->quantile, span_total(span).count);
+    int status = span_locate(span, BY_COUNT, rank, key.data, &place);
+    out->found = !status;
+    return status ? status : key_format(job->schema, place, &out->estimate);
+}
+
 int quantile_find(struct source *source, const struct span *span, struct quantile *out)
 {
     const struct job *job = source->reader->job;
-    uint64_t records = span_total(span).count;
-    if (!records)
+    if (!span_total(span).count)
         return 0;
-    if (!job->spec->condition_count) {
-        out->found = true;
-        return spell_key_at(job, span, quantile_rank(&job->spec->quantile, records),
-                            &out->estimate);
-    }
+    if (!job->spec->condition_count)
+        return find_in_tree(job, span, out);
     int status = find_by_draws(source, span, out);
     return status || out->found ? status : find_by_reading(source->reader, span, out);
 }

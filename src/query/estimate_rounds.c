@@ -2,7 +2,6 @@
 
 #include <math.h>
 
-#include "base/random.h"
 #include "query/draw.h"
 
 enum {
@@ -12,19 +11,6 @@ enum {
     CHEAP_DRAWS = 65536,
     MOST_GROWTH = 8,
 };
-
-int source_open(struct reader *reader, struct source *source)
-{
-    const struct spec *spec = reader->job->spec;
-    *source = (struct source){reader, spec->seed, 0, normal_deviations(spec->confidence)};
-    if (spec->seeded)
-        return 0;
-    struct rng rng;
-    int status = rng_seed_from_kernel(&rng);
-    if (!status)
-        source->seed = rng_next(&rng);
-    return status;
-}
 
 static const struct spec *spec_of(const struct rounds *rounds)
 {
@@ -40,14 +26,14 @@ uint64_t rounds_first(const struct rounds *rounds)
     return spec->error > 0 && !spec->draws_given ? LEAST_DRAWS_FOR_ERROR : draws;
 }
 
-int rounds_draw(struct rounds *rounds, enum measure measure, uint64_t count, bool in_order,
-                bool detailed, int (*take)(void *context, const struct picks *picks), void *context)
+int rounds_draw(struct rounds *rounds, enum measure measure, uint64_t count, bool detailed,
+                int (*take)(void *context, const struct picks *picks), void *context)
 {
     struct source *source = rounds->source;
     const struct job *job = source->reader->job;
     struct draw_plan plan = {.measure = measure,
-                             .seeded = in_order || job->spec->seeded,
-                             .seed = source->seed,
+                             .seeded = job->spec->seeded,
+                             .seed = job->spec->seed,
                              .first = source->next_draw,
                              .count = count,
                              .budget = job->budget,

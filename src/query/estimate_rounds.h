@@ -11,12 +11,9 @@
 /* The draws of one query. Its groups take theirs one after another, so they are independent. */
 struct source {
     struct reader *reader;
-    uint64_t seed; /* the user's, or a fresh one */
     uint64_t next_draw;
     double deviations; /* for the confidence asked */
 };
-
-int source_open(struct reader *reader, struct source *source);
 
 /* The draws for one answer. */
 struct rounds {
@@ -36,10 +33,9 @@ enum {
 /* How many draws to start with; 0 if the span is to be read instead. */
 uint64_t rounds_first(const struct rounds *rounds);
 
-/* `in_order` makes draw j the record at random_seeded_below(seed, j, total), even unseeded. */
-int rounds_draw(struct rounds *rounds, enum measure measure, uint64_t count, bool in_order,
-                bool detailed, int (*take)(void *context, const struct picks *picks),
-                void *context);
+/* Draws more, as draw_picks() does, and counts them. */
+int rounds_draw(struct rounds *rounds, enum measure measure, uint64_t count, bool detailed,
+                int (*take)(void *context, const struct picks *picks), void *context);
 
 /*
  * A shortfall is the factor by which the draws should grow: 1 or less when they are enough. This

@@ -86,10 +86,10 @@ static int draw_round(struct survey *survey, uint64_t count)
 {
     struct rounds *rounds = &survey->rounds;
     if (!survey->mixed)
-        return rounds_draw(rounds, BY_COUNT, count, false, false, take_draws, survey);
+        return rounds_draw(rounds, BY_COUNT, count, false, take_draws, survey);
     uint64_t half = (count + 1) / 2;
-    int status = rounds_draw(rounds, BY_COUNT, half, false, true, take_draws, survey);
-    return status ? status : rounds_draw(rounds, BY_WEIGHT, half, false, true, take_draws, survey);
+    int status = rounds_draw(rounds, BY_COUNT, half, true, take_draws, survey);
+    return status ? status : rounds_draw(rounds, BY_WEIGHT, half, true, take_draws, survey);
 }
 
 /* Fits `centre` and `slope` to the pilot, and keeps the mixture only for a clear gain. */
