@@ -21,35 +21,62 @@ size_t ab_inner_find(const struct inner *inner, const struct tuple_key *key)
     return at;
 }
 
-/* There is no 128-bit fetch-and-add, nor a load that is sure to be atomic. */
-WITH_WIDE_ATOMICS static weight_t swap_weight(weight_t *weight, weight_t expected, weight_t wanted)
+void ab_inner_prefetch_chains(const struct inner *inner, size_t count, uint64_t commit)
 {
-    return __sync_val_compare_and_swap(weight, expected, wanted);
+    const struct version *heads[INNER_ENTRIES];
+    size_t behind = 0;
+    for (size_t at = 0; at < count; at++)
+        if (inner->latest[at].commit > commit && (heads[behind] = chain_load(&inner->chains[at])))
+            __builtin_prefetch(heads[behind++]);
+    for (size_t i = 0; i < behind; i++)
+        if (heads[i]->highest > commit)
+            __builtin_prefetch(chain_load(&heads[i]->next));
+}
+
+/* Returns the weight as it was, whole. */
+WITH_WIDE_ATOMICS static weight_t add_weight(union shared_weight *weight, weight_t change)
+{
+    for (weight_t expected = weight_glimpse(weight), found;; expected = found) {
+        found = __sync_val_compare_and_swap(&weight->whole, expected, expected + change);
+        if (found == expected)
+            return found;
+    }
 }
 
 struct tally ab_stored_load(struct stored *stored)
 {
-    return (struct tally){swap_weight(&stored->weight, 0, 0), stored->count};
+    return (struct tally){add_weight(&stored->weight, 0), stored->count};
 }
 
 void ab_stored_add(struct stored *stored, struct tally change)
 {
-    weight_t expected = 0, found;
-    while ((found = swap_weight(&stored->weight, expected, expected + change.weight)) != expected)
-        expected = found;
+    add_weight(&stored->weight, change.weight);
     stored->count += change.count;
+}
+
+static void add_to_latest(struct latest *latest, const struct delta *delta)
+{
+    uint64_t commit = latest->commit;
+    while (commit < delta->commit &&
+           !atomic_compare_exchange_weak(&latest->commit, &commit, delta->commit))
+        continue;
+    add_weight(&latest->weight, delta->tally.weight);
+    latest->count += delta->tally.count;
 }
 
 int ab_inner_add_version(struct lease *lease, struct inner *inner, size_t at,
                          const struct delta *delta, uint64_t horizon)
 {
     int status = ab_chain_add(lease, &inner->chains[at], delta);
+    if (status)
+        return status;
+    add_to_latest(&inner->latest[at], delta);
     /* An old snapshot makes chains long. Walking them ever more rarely keeps the cost constant. */
     _Atomic size_t *countdown = &inner->stored[at].adds_until_collection;
     size_t adds = atomic_load_explicit(countdown, memory_order_relaxed);
     adds = adds ? adds - 1 : ab_chain_collect(lease, &inner->chains[at], horizon) / 4;
     atomic_store_explicit(countdown, adds, memory_order_relaxed);
-    return status;
+    return 0;
 }
 
 void ab_inner_set_low(struct inner *inner, size_t at, const struct tuple_key *low)
@@ -63,7 +90,10 @@ void ab_inner_set_child(struct inner *inner, size_t at, struct node *child,
 {
     inner->children[at] = child;
     atomic_store_explicit(&inner->chains[at], summary->chain, memory_order_relaxed);
-    inner->stored[at] = (struct stored){summary->stored.weight, summary->stored.count, 0};
+    inner->stored[at] = (struct stored){{summary->stored.weight}, summary->stored.count, 0};
+    struct tally total = version_total(summary->chain);
+    inner->latest[at] =
+        (struct latest){{total.weight}, total.count, summary->chain ? summary->chain->highest : 0};
 }
 
 void ab_inner_move(struct inner *to, size_t to_at, struct inner *from, size_t at)
@@ -74,6 +104,7 @@ void ab_inner_move(struct inner *to, size_t to_at, struct inner *from, size_t at
     memmove(to->prefixes + to_at, from->prefixes + at, count * sizeof *to->prefixes);
     memmove(to->lows + to_at, from->lows + at, count * sizeof *to->lows);
     memmove(to->stored + to_at, from->stored + at, count * sizeof *to->stored);
+    memmove(to->latest + to_at, from->latest + at, count * sizeof *to->latest);
     from->node.count = (uint8_t)at;
     to->node.count = (uint8_t)(to_at + count);
 }

@@ -8,19 +8,33 @@ enum {
     INNER_ENTRIES = 32
 };
 
+/* There is no 128-bit fetch-and-add: it is changed by compare-and-swap. */
+union shared_weight {
+    weight_t whole;
+    _Atomic uint64_t halves[2];
+};
+
 /* The paper's stored weight: all that was inserted and not yet vacuumed, whoever can see it. */
 struct stored {
-    weight_t weight; /* changed by compare-and-swap */
+    union shared_weight weight;
     _Atomic uint64_t count;
     _Atomic size_t adds_until_collection;
 };
 
-/* Chains and stored tallies change under a shared latch, the rest under an exclusive one. */
+/* A copy of a chain's total, which spares a current reader the cache miss on its head. */
+struct latest {
+    union shared_weight weight;
+    _Atomic uint64_t count;
+    _Atomic uint64_t commit; /* the highest that has begun to change it */
+};
+
+/* Chains and tallies change under a shared latch, the rest under an exclusive one. */
 struct inner {
     _Alignas(CACHE_LINE_BYTES) struct node node;
-    _Alignas(CACHE_LINE_BYTES) struct node *children[INNER_ENTRIES];
+    _Alignas(CACHE_LINE_BYTES) uint64_t prefixes[INNER_ENTRIES]; /* of `lows` */
+    struct node *children[INNER_ENTRIES];
+    struct latest latest[INNER_ENTRIES];
     chain_t chains[INNER_ENTRIES];
-    uint64_t prefixes[INNER_ENTRIES];     /* of `lows` */
     struct tuple_key lows[INNER_ENTRIES]; /* the first is never compared */
     struct stored stored[INNER_ENTRIES];
 };
@@ -44,11 +58,23 @@ static inline const struct tuple_key *inner_high(const struct inner *inner, size
     return inner->node.right ? &inner->node.high : NULL;
 }
 
-static inline void inner_prefetch_versions(const struct inner *inner, size_t count)
+/* It is torn if the weight is changing. */
+static inline weight_t weight_glimpse(const union shared_weight *weight)
 {
-    for (size_t at = 0; at < count; at++)
-        __builtin_prefetch(chain_load(&inner->chains[at]));
+    return (weight_t)weight->halves[1] << 64 | weight->halves[0];
 }
+
+/* The exact tally of an entry at `commit`. */
+static inline struct tally inner_tally(const struct inner *inner, size_t at, uint64_t commit)
+{
+    const struct latest *latest = &inner->latest[at];
+    struct tally tally = {weight_glimpse(&latest->weight), latest->count};
+    /* Read last: a writer that has touched the tally raised it first. */
+    return latest->commit <= commit ? tally : chain_tally(&inner->chains[at], commit);
+}
+
+/* Overlaps the misses on the chains that a read at `commit` must walk. */
+void ab_inner_prefetch_chains(const struct inner *inner, size_t count, uint64_t commit);
 
 /* These need the latch. */
 size_t ab_inner_find(const struct inner *inner, const struct tuple_key *key);

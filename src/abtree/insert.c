@@ -10,6 +10,7 @@ enum {
     ROUND_ITEMS = 1024, /* few enough that their leaves are still cached for the second descent */
     ROWS_AHEAD = 16,
     LEAVES_AHEAD = 2,
+    SLOTS_A_LINE = CACHE_LINE_BYTES / sizeof(uint64_t),
 };
 
 struct insertion {
@@ -26,6 +27,7 @@ struct insertion {
 struct stop {
     struct node *leaf;
     size_t end;
+    size_t likely_count; /* of its tuples, known without touching it */
 };
 
 static bool item_less(const struct insertion *insertion, size_t index, const struct tuple_key *key)
@@ -62,7 +64,7 @@ static size_t plan_stops(struct insertion *insertion, struct stop *stops)
     struct abtree *tree = insertion->change.tree;
     struct node *root = tree_root(tree);
     if (!root->level) {
-        stops[0] = (struct stop){root, insertion->count};
+        stops[0] = (struct stop){root, insertion->count, 0};
         return 1;
     }
     struct tuple_key key = next_key(insertion);
@@ -75,10 +77,9 @@ static size_t plan_stops(struct insertion *insertion, struct stop *stops)
         key = item_key(&insertion->items[first], insertion->commit);
         size_t at = ab_inner_find(parent, &key);
         first = items_below(insertion, first, end, inner_high(parent, at));
-        stops[planned] = (struct stop){parent->children[at], first};
-        prefetch_bytes(parent->children[at], offsetof(struct leaf, weights));
+        stops[planned] = (struct stop){parent->children[at], first, parent->stored[at].count};
         __builtin_prefetch(chain_load(&parent->chains[at]));
-        __builtin_prefetch(&parent->stored[at]);
+        __builtin_prefetch(&parent->latest[at]);
     }
     latch_drop(&node->latch, LATCH_SHARED);
     return planned;
@@ -108,9 +109,24 @@ static int place_at(struct insertion *insertion, struct stop stop)
     return status;
 }
 
-static void prefetch_prefixes(struct node *leaf)
+/* Fetches what is to be searched, and the slots that are to be filled. */
+static void prefetch_stop(const struct stop *stop, size_t items)
 {
-    prefetch_bytes(as_leaf(leaf)->prefixes, sizeof as_leaf(leaf)->prefixes);
+    struct leaf *leaf = as_leaf(stop->leaf);
+    size_t end = stop->likely_count + items;
+    if (end > LEAF_SLOTS) { /* it will split */
+        prefetch_bytes(leaf, sizeof *leaf);
+        return;
+    }
+    prefetch_bytes(leaf, offsetof(struct leaf, weights));
+    prefetch_bytes(leaf->prefixes, end * sizeof *leaf->prefixes);
+    for (size_t slot = stop->likely_count / SLOTS_A_LINE * SLOTS_A_LINE; slot < end;
+         slot += SLOTS_A_LINE) {
+        __builtin_prefetch(&leaf->weights[slot]);
+        __builtin_prefetch(&leaf->rows[slot]);
+        __builtin_prefetch(&leaf->born[slot]);
+        __builtin_prefetch(&leaf->arrivals[slot]);
+    }
 }
 
 static int place_all(struct insertion *insertion)
@@ -121,7 +137,9 @@ static int place_all(struct insertion *insertion)
         size_t planned = plan_stops(insertion, stops);
         for (size_t i = 0, fetched = 0; !status && i < planned; i++) {
             for (; fetched < planned && fetched <= i + LEAVES_AHEAD; fetched++)
-                prefetch_prefixes(stops[fetched].leaf);
+                prefetch_stop(&stops[fetched],
+                              stops[fetched].end -
+                                  (fetched ? stops[fetched - 1].end : insertion->done));
             status = place_at(insertion, stops[i]);
         }
     }

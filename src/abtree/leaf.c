@@ -13,7 +13,7 @@ static size_t prefixes_below(const struct leaf *leaf, size_t count, uint64_t pre
     size_t low = 0;
     while (count > 1) {
         size_t half = count / 2;
-        low += leaf->prefixes[leaf->order[low + half - 1]] < prefix ? half : 0;
+        low += half & -(size_t)(leaf->prefixes[leaf->order[low + half - 1]] < prefix);
         count -= half;
     }
     return low + (leaf->prefixes[leaf->order[low]] < prefix);

@@ -55,7 +55,7 @@ static inline bool node_ends_before(const struct node *node, const struct tuple_
 
 static inline void prefetch_bytes(const void *start, size_t bytes)
 {
-#pragma GCC unroll 16
     for (size_t at = 0; at < bytes; at += CACHE_LINE_BYTES)
         __builtin_prefetch((const char *)start + at);
+    __asm__ volatile(""); /* or gcc takes a caller that only prefetches for dead code */
 }

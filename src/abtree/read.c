@@ -14,8 +14,9 @@ static struct tally tally_of_first(struct node *node, size_t count, uint64_t com
         return ab_leaf_tally(leaf, ab_leaf_slots(leaf, 0, count) & ab_leaf_visible(leaf, commit));
     }
     struct tally tally = {0};
+    ab_inner_prefetch_chains(as_inner(node), count, commit);
     for (size_t at = 0; at < count; at++)
-        tally = tally_add(tally, chain_tally(&as_inner(node)->chains[at], commit));
+        tally = tally_add(tally, inner_tally(as_inner(node), at, commit));
     return tally;
 }
 
@@ -58,9 +59,9 @@ struct tally abtree_rank(struct abtree *tree, uint64_t commit, struct place plac
 static struct node *child_covering(const struct inner *inner, uint64_t commit, enum measure measure,
                                    weight_t offset, struct tally *before)
 {
-    inner_prefetch_versions(inner, inner->node.count);
+    ab_inner_prefetch_chains(inner, inner->node.count, commit);
     for (size_t at = 0; at < inner->node.count; at++) {
-        struct tally after = tally_add(*before, chain_tally(&inner->chains[at], commit));
+        struct tally after = tally_add(*before, inner_tally(inner, at, commit));
         if (offset < tally_along(after, measure))
             return inner->children[at];
         *before = after;
@@ -92,6 +93,13 @@ void abtree_locate(struct abtree *tree, uint64_t commit, enum measure measure, w
     rcu_leave();
 }
 
+static void prefetch_records(const struct leaf *leaf)
+{
+    prefetch_bytes(leaf, offsetof(struct leaf, weights));
+    prefetch_bytes(leaf->rows, sizeof leaf->rows);
+    prefetch_bytes(leaf->arrivals, sizeof leaf->arrivals);
+}
+
 static size_t read_leaf(const struct leaf *leaf, uint64_t commit, size_t position,
                         struct record *records, size_t most)
 {
@@ -113,15 +121,19 @@ size_t abtree_read(struct abtree *tree, uint64_t commit, struct place from, stru
     struct tuple_key key = key_before_place(from);
     size_t count = 0;
     rcu_enter();
-    for (struct node *node = tree_root(tree); node && count < most;) {
-        struct leaf *leaf = as_leaf(ab_descend(tree, node, &key, 0, LATCH_SHARED, NULL));
-        node = leaf->node.right;
-        if (node && most - count > LEAF_SLOTS)
-            prefetch_bytes(node, sizeof *leaf);
-        count +=
-            read_leaf(leaf, commit, ab_leaf_position(leaf, &key), records + count, most - count);
-        key = leaf->node.high;
-        latch_drop(&leaf->node.latch, LATCH_SHARED);
+    for (struct node *next = NULL; count < most;) {
+        struct node *node =
+            ab_descend(tree, next ? next : tree_root(tree), &key, 0, LATCH_SHARED, NULL);
+        const struct leaf *leaf = as_leaf(node);
+        size_t position = node == next ? 0 : ab_leaf_position(leaf, &key);
+        next = node->right;
+        if (next && most - count > node->count - position)
+            prefetch_records(as_leaf(next));
+        count += read_leaf(leaf, commit, position, records + count, most - count);
+        key = node->high;
+        latch_drop(&node->latch, LATCH_SHARED);
+        if (!next)
+            break;
         delay_point("abtree read: next leaf");
     }
     rcu_leave();

@@ -12,6 +12,7 @@ enum {
     QUEUED_VISITS = 32,
     QUEUED_ROWS = 64,
     NODES_AHEAD = 3,
+    LIKELY_ROW_BYTES = 20,
     START_AGAIN = 1, /* a status: a node was removed */
 };
 
@@ -21,6 +22,8 @@ struct visit {
     struct node *node;
     size_t first;
     size_t end;
+    uint32_t likely_count; /* of a leaf's tuples; with the next, a hint for prefetching */
+    bool changed_since;
 };
 
 struct visits {
@@ -45,6 +48,11 @@ static int copy_rows(struct selection *selection)
     size_t count = selection->found - selection->copied;
     selection->copied = selection->found;
     for (size_t i = 0; i < count; i++) {
+        __builtin_prefetch(selection->rows[i]);
+        __builtin_prefetch(selection->rows[i]->bytes + LIKELY_ROW_BYTES);
+        __builtin_prefetch(&selection->picks->slots[targets[i].slot]);
+    }
+    for (size_t i = 0; i < count; i++) {
         struct record record = record_of_row(selection->rows[i], selection->arrivals[i]);
         int status = picks_put(selection->picks, targets[i].slot, &record);
         if (status)
@@ -53,35 +61,58 @@ static int copy_rows(struct selection *selection)
     return 0;
 }
 
-/* Answers the next target. */
-static inline int queue_row(struct selection *selection, const struct leaf *leaf, size_t slot)
+/* Sets where each tuple's share ends, from the leaf's start, and returns the last. */
+static weight_t accumulate(const struct selection *selection, const struct leaf *leaf,
+                           weight_t *ends)
 {
-    size_t at = selection->found++ - selection->copied;
-    selection->rows[at] = leaf->rows[slot];
-    selection->arrivals[at] = selection->picks->detailed ? leaf->arrivals[slot] : 0;
-    __builtin_prefetch(leaf->rows[slot]);
-    __builtin_prefetch(leaf->rows[slot]->bytes + PICKS_SLACK_BYTES);
-    return at + 1 == QUEUED_ROWS ? copy_rows(selection) : 0;
+    size_t count = leaf->node.count;
+    slots_t visible = ab_leaf_visible(leaf, selection->commit);
+    weight_t end = 0;
+    if (selection->measure == BY_COUNT) {
+        for (size_t i = 0; i < count; i++)
+            ends[i] = end += visible >> leaf->order[i] & 1;
+    } else if (visible & (leaf->dead | leaf->wide)) {
+        for (size_t i = 0; i < count; i++)
+            ends[i] = end +=
+                visible & slot_bit(leaf->order[i]) ? leaf_weight(leaf, leaf->order[i]) : 0;
+    } else if (visible == slots_below(count)) {
+        for (size_t i = 0; i < count; i++)
+            ends[i] = end += leaf->weights[leaf->order[i]];
+    } else {
+        for (size_t i = 0; i < count; i++)
+            ends[i] = end += leaf->weights[leaf->order[i]] & -(visible >> leaf->order[i] & 1);
+    }
+    return end;
 }
 
-/* These two leave in the visit what the node did not cover. */
+/* The first end above `offset`, given that the last is. It has no branches to mispredict. */
+static size_t first_above(const weight_t *ends, size_t count, weight_t offset)
+{
+    size_t at = 0;
+    for (; count > 1; count -= count / 2)
+        at += count / 2 & -(size_t)(ends[at + count / 2 - 1] <= offset);
+    return at;
+}
+
+/* As scan_inner(), this leaves in the visit what the node did not cover. */
 static int scan_leaf(struct selection *selection, const struct leaf *leaf, struct visit *visit)
 {
-    slots_t visible = ab_leaf_visible(leaf, selection->commit);
-    bool by_weight = selection->measure == BY_WEIGHT;
-    weight_t end = visit->base, offset = selection->targets[visit->first].offset;
-    for (size_t position = 0, count = leaf->node.count; position < count; position++) {
-        size_t slot = leaf->order[position];
-        uint64_t seen = visible >> slot & 1;
-        end += by_weight ? leaf_weight(leaf, slot) & -(weight_t)seen : seen;
-        for (; offset < end; offset = selection->targets[visit->first].offset) {
-            int status = queue_row(selection, leaf, slot);
-            if (status || ++visit->first == visit->end)
-                return status;
-        }
+    weight_t ends[LEAF_SLOTS];
+    weight_t total = accumulate(selection, leaf, ends);
+    int status = 0;
+    for (; !status && visit->first < visit->end; visit->first++) {
+        weight_t offset = selection->targets[visit->first].offset - visit->base;
+        if (offset >= total)
+            break;
+        size_t slot = leaf->order[first_above(ends, leaf->node.count, offset)];
+        size_t at = selection->found++ - selection->copied;
+        selection->rows[at] = leaf->rows[slot];
+        selection->arrivals[at] = selection->picks->detailed ? leaf->arrivals[slot] : 0;
+        if (at + 1 == QUEUED_ROWS)
+            status = copy_rows(selection);
     }
-    visit->base = end;
-    return 0;
+    visit->base += total;
+    return status;
 }
 
 /* The end of the visit's targets below `limit`, given that the first is one. */
@@ -99,14 +130,19 @@ static void scan_inner(const struct selection *selection, const struct inner *in
                        struct visit *visit, struct visits *below)
 {
     struct visit rest = *visit;
-    inner_prefetch_versions(inner, inner->node.count);
+    ab_inner_prefetch_chains(inner, inner->node.count, selection->commit);
     for (size_t at = 0; at < inner->node.count && rest.first < rest.end; at++) {
-        weight_t end = rest.base + tally_along(chain_tally(&inner->chains[at], selection->commit),
-                                               selection->measure);
+        weight_t end =
+            rest.base + tally_along(inner_tally(inner, at, selection->commit), selection->measure);
         if (selection->targets[rest.first].offset < end) {
             size_t stop = targets_below(selection->targets, &rest, end);
             below->queue[below->count++] =
-                (struct visit){rest.base, inner->children[at], rest.first, stop};
+                (struct visit){rest.base,
+                               inner->children[at],
+                               rest.first,
+                               stop,
+                               (uint32_t)inner->latest[at].count,
+                               inner->latest[at].commit > selection->commit};
             __builtin_prefetch(inner->children[at]);
             rest.first = stop;
         }
@@ -115,12 +151,19 @@ static void scan_inner(const struct selection *selection, const struct inner *in
     *visit = rest;
 }
 
-static void prefetch_for_scan(const struct node *node, unsigned level)
+static void prefetch_visit(const struct visit *visit, unsigned level)
 {
-    if (level)
-        prefetch_bytes(node, offsetof(struct inner, prefixes));
-    else
-        prefetch_bytes(node, offsetof(struct leaf, prefixes));
+    if (level) {
+        struct inner *inner = as_inner(visit->node);
+        prefetch_bytes(inner->children, sizeof inner->children + sizeof inner->latest);
+        return;
+    }
+    const struct leaf *leaf = as_leaf(visit->node);
+    size_t column_bytes = min_size(visit->likely_count, LEAF_SLOTS) * sizeof(uint64_t);
+    prefetch_bytes(leaf, offsetof(struct leaf, weights) + column_bytes);
+    prefetch_bytes(leaf->rows, column_bytes);
+    if (visit->changed_since)
+        prefetch_bytes(leaf->born, column_bytes);
 }
 
 /* Scans the visit's node, and leaves in the visit what remains for its right neighbour. */
@@ -152,7 +195,7 @@ static int run_visits(struct selection *selection, struct visit *visits, size_t 
     int status = 0;
     for (size_t i = 0, fetched = 0; !status && i < count;) {
         for (; fetched < count && fetched <= i + NODES_AHEAD; fetched++)
-            prefetch_for_scan(visits[fetched].node, level);
+            prefetch_visit(&visits[fetched], level);
         status = scan_node(selection, &visits[i], &below);
         i += visits[i].first == visits[i].end;
         if (!status && below.count && (below.count >= QUEUED_VISITS || i == count)) {
@@ -171,7 +214,7 @@ int abtree_select(struct abtree *tree, uint64_t commit, enum measure measure,
     int status = count ? START_AGAIN : 0;
     rcu_enter();
     while (status == START_AGAIN) {
-        struct visit all = {0, tree_root(tree), selection.found, count};
+        struct visit all = {.node = tree_root(tree), .first = selection.found, .end = count};
         status = run_visits(&selection, &all, 1, all.node->level);
     }
     rcu_leave();

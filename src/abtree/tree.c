@@ -79,6 +79,7 @@ struct node *ab_node_new(struct lease *lease, unsigned level)
     struct node *node = ab_take_node(lease, level ? BLOCK_INNER : BLOCK_LEAF);
     if (!node)
         return NULL;
+    prefetch_bytes(node, level ? sizeof(struct inner) : sizeof(struct leaf));
     memset(node, 0, level ? sizeof *node : offsetof(struct leaf, weights));
     node->level = (uint8_t)level;
     return node;
@@ -109,7 +110,7 @@ struct node *ab_step(struct node *node, struct node *next)
 static void prefetch_for_search(struct node *node, unsigned level)
 {
     if (level) {
-        prefetch_bytes(node, offsetof(struct inner, lows));
+        prefetch_bytes(node, offsetof(struct inner, latest));
     } else {
         prefetch_bytes(node, offsetof(struct leaf, weights));
         prefetch_bytes(as_leaf(node)->prefixes, sizeof as_leaf(node)->prefixes);

@@ -48,7 +48,7 @@ static int merge_children(struct change *change, struct inner *inner)
 /* An insert raises the stored count first, so a race can only make an entry look dirtier. */
 static bool holds_dead(struct inner *inner, size_t at)
 {
-    uint64_t live = version_total(chain_load(&inner->chains[at])).count;
+    uint64_t live = inner->latest[at].count;
     return inner->stored[at].count != live;
 }
 
@@ -61,7 +61,8 @@ static int sweep(struct change *change, struct node *node)
     size_t count = 0;
     bool shrinks = false;
     latch_take(&node->latch, LATCH_SHARED);
-    inner_prefetch_versions(inner, node->count);
+    for (size_t at = 0; at < node->count; at++)
+        __builtin_prefetch(chain_load(&inner->chains[at]));
     for (size_t at = 0; at < node->count; at++) {
         bool dead = holds_dead(inner, at);
         if (dead || node->level > 1)

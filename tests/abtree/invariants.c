@@ -96,9 +96,11 @@ static void check_weights(struct walk *walk, struct inner *inner, size_t at)
     struct node *child = inner->children[at];
     require(walk, 8, keeps_definition_1(inner, at));
     require(walk, 9, tally_equal(ab_stored_load(&inner->stored[at]), stored_sum(child)));
-    for (uint64_t commit = walk->horizon; commit <= walk->last_commit; commit++)
-        require(walk, 10,
-                tally_equal(chain_tally(&inner->chains[at], commit), live_sum(child, commit)));
+    for (uint64_t commit = walk->horizon; commit <= walk->last_commit; commit++) {
+        struct tally live = live_sum(child, commit);
+        require(walk, 10, tally_equal(chain_tally(&inner->chains[at], commit), live));
+        require(walk, 10, tally_equal(inner_tally(inner, at, commit), live));
+    }
 }
 
 static void check_node(struct walk *walk, struct node *node, const struct tuple_key *low,
