@@ -90,8 +90,7 @@ static struct slice stored_cell(struct slice text, char delimiter, size_t positi
             const char *close = csv_closing_quote(at + 1, end);
             at = close ? close : end;
         }
-        while (at < end && *at != delimiter)
-            at++;
+        at = find_byte(at, end, delimiter);
         if (!position || at == end)
             return slice_between(position ? end : start, at);
     }
@@ -197,7 +196,7 @@ static int append_weight(const struct schema *schema, struct slice spelled, stru
                              spelled.data, (int)(slice_end(spelled) - point - 1), point + 1,
                              quote_mark);
     }
-    struct number number;
+    struct decimal number;
     int status = buffer_append(out, spelled.data, spelled.len);
     if (!status && format == FORMAT_TSV && number_read(spelled, &mark, &number) == READ_UNDECIDED)
         status = buffer_append(out, "0", 1); /* 1.2340 cannot be a thousand and more */

@@ -19,16 +19,19 @@ struct date_parts {
     bool has_numeric_offset;
 };
 
+static const char months[][10] = {"January",   "February", "March",    "April",
+                                  "May",       "June",     "July",     "August",
+                                  "September", "October",  "November", "December"};
+static const char weekdays[][10] = {"Monday", "Tuesday",  "Wednesday", "Thursday",
+                                    "Friday", "Saturday", "Sunday"};
+
 /* The position from 1 of the name that `word` is, whole or cut to three letters or more; or 0. */
-static int find_name(struct slice word, const char *names)
+static int find_name(struct slice word, const char names[][10], size_t count)
 {
-    struct slice rest = slice_of(names);
-    for (int position = 1; word.len >= 3 && rest.len; position++) {
-        struct slice name = next_field(&rest);
-        name.len = min_size(name.len, word.len);
-        if (names_match(name, word))
-            return position;
-    }
+    for (size_t i = 0; word.len >= 3 && word.len < sizeof *names && i < count; i++)
+        if (names[i][0] == (word.data[0] & ~0x20) &&
+            names_match((struct slice){names[i], word.len}, word))
+            return (int)i + 1;
     return 0;
 }
 
@@ -73,8 +76,7 @@ static bool take_word(struct slice *rest, const struct zone *zone, struct date_p
         len++;
     struct slice word = {0};
     slice_take(rest, len, &word);
-    int month = find_name(word, "January February March April May June July August September "
-                                "October November December");
+    int month = find_name(word, months, COUNT_OF(months));
     if (month) {
         bool is_first = !parts->time.month;
         parts->time.month = month;
@@ -83,8 +85,7 @@ static bool take_word(struct slice *rest, const struct zone *zone, struct date_p
     if (is_word(word, "am pm") ||
         (is_word(word, "a p") && (strip_prefix(rest, ".m") || strip_prefix(rest, ".M"))))
         return apply_half_day(parts, (word.data[0] | 0x20) == 'p');
-    if (find_name(word, "Monday Tuesday Wednesday Thursday Friday Saturday Sunday") ||
-        is_word(word, "T st nd rd th at of"))
+    if (find_name(word, weekdays, COUNT_OF(weekdays)) || is_word(word, "T st nd rd th at of"))
         return true;
     if (parts->has_numeric_offset) /* +0100 CET: the name adds nothing */
         return word.len <= 5 && word.data[0] <= 'Z';
@@ -116,9 +117,11 @@ static bool take_number(struct slice *rest, struct date_parts *parts)
 
 static bool take_separator(struct slice *rest)
 {
-    static const char *const separators[] = {" ",  "/",  "-",  ".",  ",",      "_",
-                                             "[",  "]",  "\t", "年", "\u00a0", "\u202f",
-                                             "月", "日", "년", "월", "일"};
+    static const char *const separators[] = {"\u00a0", "\u202f", "年", "月",
+                                             "日",     "년",     "월", "일"};
+    struct slice taken;
+    if (slice_has(slice_of(" /-.,_[]\t"), rest->data[0]))
+        return slice_take(rest, 1, &taken);
     for (size_t i = 0; i < COUNT_OF(separators); i++)
         if (strip_prefix(rest, separators[i]))
             return true;

@@ -24,9 +24,9 @@ static int grow_list(struct cell_list *list)
 
 const char *csv_closing_quote(const char *at, const char *end)
 {
-    while ((at = memchr(at, '"', (size_t)(end - at))) && at + 1 < end && at[1] == '"')
+    while (end - (at = find_byte(at, end, '"')) > 1 && at[1] == '"')
         at += 2;
-    return at;
+    return at < end ? at : NULL;
 }
 
 int csv_unescape(struct slice content, struct buffer *out)
@@ -49,7 +49,7 @@ static const char *skip_spaces(const char *at, const char *end)
 static int take_quoted(struct slice content, size_t row_len, struct cell_list *list)
 {
     struct buffer *unescaped = &list->unescaped;
-    if (!slice_has(content, '"')) {
+    if (find_byte(content.data, slice_end(content) + 1, '"') == slice_end(content)) {
         list->cells[list->count++] = content;
         return 0;
     }
@@ -81,8 +81,7 @@ int csv_split(struct slice row, struct dialect dialect, struct cell_list *list)
         if (close && (at == end || *at == dialect.delimiter)) {
             status = take_quoted(slice_between(open + 1, close), row.len, list);
         } else {
-            while (at < end && *at != dialect.delimiter)
-                at++;
+            at = find_byte(at, end, dialect.delimiter);
             list->cells[list->count++] = slice_between(start, at);
         }
         if (status || at == end)
@@ -93,15 +92,10 @@ int csv_split(struct slice row, struct dialect dialect, struct cell_list *list)
 /* A tsv cell with a quote further in needs none, and is then the same to awk and to pandas. */
 bool csv_needs_quotes(enum format format, struct slice cell)
 {
-    static const uint8_t special[256] = {['\n'] = 1 << FORMAT_CSV | 1 << FORMAT_TSV,
-                                         ['\r'] = 1 << FORMAT_CSV | 1 << FORMAT_TSV,
-                                         [','] = 1 << FORMAT_CSV,
-                                         ['"'] = 1 << FORMAT_CSV,
-                                         ['\t'] = 1 << FORMAT_TSV};
-    unsigned formats = 0;
-    for (size_t i = 0; i < cell.len; i++)
-        formats |= special[(uint8_t)cell.data[i]];
-    return formats >> format & 1 || strip_prefix(&cell, "\"") || strip_prefix(&cell, UTF8_BOM);
+    const char *end = slice_end(cell);
+    char inner_quote = format == FORMAT_CSV ? '"' : '\t';
+    return find_any(cell.data, end, output_delimiter(format), inner_quote, '\n', '\r') < end ||
+           strip_prefix(&cell, "\"") || strip_prefix(&cell, UTF8_BOM);
 }
 
 int csv_append_cell(struct slice cell, bool quoted, struct buffer *out)

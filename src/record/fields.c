@@ -16,43 +16,43 @@ struct draft {
     struct key_bytes key_storage;
 };
 
-static int fail_field(const char *role, const char *column, struct field field, const char *fault,
-                      const char *hint)
+static int fail_field(const char *role, const char *column, const struct field *field,
+                      const char *fault, const char *hint)
 {
-    if (!field.text.data)
+    if (!field->text.data)
         return fail(EINVAL, "the record has no %s in column %s%s", role, quote_string(column).text,
                     hint);
     return fail(EINVAL, "the %s %s in column %s %s%s", role,
-                quote(field.text.data, field.text.len).text, quote_string(column).text, fault,
+                quote(field->text.data, field->text.len).text, quote_string(column).text, fault,
                 hint);
 }
 
-static int fail_key(const struct draft *draft, struct field field, const char *fault,
+static int fail_key(const struct draft *draft, const struct field *field, const char *fault,
                     const char *hint)
 {
     return fail_field("key", draft->pass->settings->key, field, fault, hint);
 }
 
-static enum reading read_number(struct draft *draft, struct field field, struct number *out)
+static enum reading read_number(struct draft *draft, const struct field *field, struct decimal *out)
 {
-    if (field.is_json_number)
-        return number_read_plain(field.text, '.', out) ? READ_OK : READ_BAD;
-    return number_read(field.text, &draft->conventions.decimal, out);
+    if (field->is_json_number)
+        return number_read_plain(field->text, '.', out) ? READ_OK : READ_BAD;
+    return number_read(field->text, &draft->conventions.decimal, out);
 }
 
 /* Names the setting, if that is all that keeps the cell from being a number. */
-static const char *decimal_hint(const struct draft *draft, struct field field)
+static const char *decimal_hint(const struct draft *draft, const struct field *field)
 {
-    struct number number;
-    if (number_read(field.text, &(uint8_t){DECIMAL_AUTO}, &number) == READ_BAD)
+    struct decimal number;
+    if (number_read(field->text, &(uint8_t){DECIMAL_AUTO}, &number) == READ_BAD)
         return "";
     return draft->conventions.decimal == DECIMAL_COMMA ? " under decimal=comma"
                                                        : " under decimal=point";
 }
 
-static int read_numeric_key(struct draft *draft, struct field field)
+static int read_numeric_key(struct draft *draft, const struct field *field)
 {
-    struct number number;
+    struct decimal number;
     int64_t whole;
     enum reading reading = read_number(draft, field, &number);
     if (reading == READ_BAD)
@@ -60,61 +60,61 @@ static int read_numeric_key(struct draft *draft, struct field field)
     if (reading == READ_UNDECIDED) {
         draft->key_doubt = &draft->pass->decimal_doubt;
     } else if (draft->pass->settings->key_type == KEY_INT) {
-        if (number.is_cut || !decimal_to_int(&number.value, &whole))
+        if (number.is_cut || !decimal_to_int(&number, &whole))
             return fail_key(draft, field, "is not a whole number of 64 bits",
                             "; the type number takes any decimal");
         draft->key.len = key_of_int(whole, draft->key_storage.data);
     } else if (number.is_cut ||
-               !(draft->key.len = key_of_decimal(&number.value, draft->key_storage.data))) {
+               !(draft->key.len = key_of_decimal(&number, draft->key_storage.data))) {
         return fail_key(draft, field, "has more than 80 digits, or an exponent beyond 9999", "");
     }
     return 0;
 }
 
-static const char *time_hint(const struct draft *draft, struct field field)
+static const char *time_hint(const struct draft *draft, const struct field *field)
 {
     const struct zone *zone = draft->pass->schema->zone;
     struct conventions open = {0};
     struct moment moment;
     if (!zone)
         return " that this system can place, since it lacks the index's timezone; install tzdata";
-    if (moment_read(field.text, zone, &open, &moment) == READ_BAD)
+    if (moment_read(field->text, zone, &open, &moment) == READ_BAD)
         return " with a year, such as 2024-01-31 09:30 or 31 Jan 2024";
     if (open.dates)
         return open.dates == DATES_DMY ? " under dates=mdy" : " under dates=dmy";
     return " in the years 1 to 9999 under the settings epoch and dates";
 }
 
-static int read_time_key(struct draft *draft, struct field field)
+static int read_time_key(struct draft *draft, const struct field *field)
 {
     struct pass *pass = draft->pass;
     struct moment moment;
-    struct number count;
+    struct decimal count;
     enum reading reading =
-        moment_read(field.text, pass->schema->zone, &draft->conventions, &moment);
+        moment_read(field->text, pass->schema->zone, &draft->conventions, &moment);
     if (reading == READ_BAD)
         return fail_key(draft, field, "is not a time", time_hint(draft, field));
     if (reading == READ_OK)
         draft->key.len = key_of_moment(&moment, draft->key_storage.data);
-    else if (moment_is_count(text_trim(field.text), &count))
+    else if (moment_is_count(text_trim(field->text), &count))
         draft->key_doubt = &pass->epoch_doubt;
     else
         draft->key_doubt = &pass->dates_doubt;
     return 0;
 }
 
-static int read_key(struct draft *draft, struct field field)
+static int read_key(struct draft *draft, const struct field *field)
 {
     enum key_type type = draft->pass->settings->key_type;
     draft->key = (struct slice){draft->key_storage.data, 0};
     if (type == KEY_ARRIVAL)
         return 0;
-    if (!field.text.data)
+    if (!field->text.data)
         return fail_key(draft, field, "", "");
     if (type != KEY_TEXT)
         return type == KEY_TIME ? read_time_key(draft, field) : read_numeric_key(draft, field);
-    draft->key = field.text;
-    return field.text.len > KEY_MAX_BYTES
+    draft->key = field->text;
+    return field->text.len > KEY_MAX_BYTES
                ? fail_key(draft, field, "is longer than the limit of 1 KiB", "")
                : 0;
 }
@@ -139,22 +139,22 @@ static bool read_short_weight(struct slice cell, bool allows_point, weight_t *we
     return true;
 }
 
-static int read_weight(struct draft *draft, struct field field)
+static int read_weight(struct draft *draft, const struct field *field)
 {
     const struct settings *settings = draft->pass->settings;
-    bool allows_point = field.is_json_number || draft->conventions.decimal == DECIMAL_POINT;
+    bool allows_point = field->is_json_number || draft->conventions.decimal == DECIMAL_POINT;
     draft->weight = WEIGHT_ONE;
-    if (!settings->weight[0] || read_short_weight(field.text, allows_point, &draft->weight))
+    if (!settings->weight[0] || read_short_weight(field->text, allows_point, &draft->weight))
         return 0;
-    struct number number;
-    enum reading reading = field.text.len ? read_number(draft, field, &number) : READ_BAD;
+    struct decimal number;
+    enum reading reading = field->text.len ? read_number(draft, field, &number) : READ_BAD;
     if (reading == READ_UNDECIDED) {
         draft->weight_doubt = &draft->pass->decimal_doubt;
         return 0;
     }
     if (reading == READ_OK)
-        return decimal_to_weight(&number.value, field.text, &draft->weight, &draft->is_raised);
-    if (text_trim(field.text).len && !is_word(text_trim(field.text), "- NA N/A null"))
+        return decimal_to_weight(&number, field->text, &draft->weight, &draft->is_raised);
+    if (text_trim(field->text).len && !is_word(text_trim(field->text), "- NA N/A null"))
         return fail_field("weight", settings->weight, field, "is not a number",
                           decimal_hint(draft, field));
     draft->weight = settings->missing_weight;
@@ -166,12 +166,13 @@ static int read_weight(struct draft *draft, struct field field)
 
 static void raise_doubt(struct pass *pass, struct doubt *doubt, struct slice cell)
 {
-    if (doubt && !doubt->line)
+    if (!doubt->line)
         *doubt = (struct doubt){pass_line(pass), quote(cell.data, cell.len)};
-    pass->is_in_doubt |= doubt != NULL;
+    pass->is_in_doubt = true;
 }
 
-int fields_take(struct pass *pass, struct slice text, struct field key, struct field weight)
+int fields_take(struct pass *pass, struct slice text, const struct field *key,
+                const struct field *weight)
 {
     struct draft draft; /* not zeroed: its storage is large */
     draft.pass = pass;
@@ -185,20 +186,22 @@ int fields_take(struct pass *pass, struct slice text, struct field key, struct f
         status = pass_warn(pass, WARN_TINY_WEIGHT,
                            "the weight %s is below 1e-12 and counts as that, as will others like "
                            "it; scale the weights up",
-                           quote(weight.text.data, weight.text.len).text);
+                           quote(weight->text.data, weight->text.len).text);
     if (status)
         return status;
     pass->conventions = draft.conventions;
     pass->progress.has_begun = true;
-    raise_doubt(pass, draft.key_doubt, key.text);
-    raise_doubt(pass, draft.weight_doubt, weight.text);
+    if (draft.key_doubt)
+        raise_doubt(pass, draft.key_doubt, key->text);
+    if (draft.weight_doubt)
+        raise_doubt(pass, draft.weight_doubt, weight->text);
     return pass->is_in_doubt ? 0 : batch_add(&pass->space->batch, draft.key, text, draft.weight);
 }
 
-static struct field line_field(struct slice line, size_t position)
+static struct slice line_field(struct slice line, size_t position)
 {
     struct slice field = position == NO_COLUMN ? (struct slice){0} : nth_field(line, position);
-    return (struct field){.text = field.len ? field : (struct slice){0}};
+    return field.len ? field : (struct slice){0};
 }
 
 /*
@@ -248,12 +251,12 @@ int fields_take_line(struct pass *pass, const struct frame *frame)
         indent++;
     if (indent == line.len)
         return 0;
-    struct field key = line_field(line, pass->schema->key_column);
+    struct field key = {.text = line_field(line, pass->schema->key_column)};
+    struct field weight = {.text = line_field(line, pass->schema->weight_column)};
     if (key.text.data && pass->settings->key_type == KEY_TIME)
         key.text = extend_time(pass, line, key.text);
     int status = pass_check_terminated(pass, frame);
-    return status ? status
-                  : fields_take(pass, line, key, line_field(line, pass->schema->weight_column));
+    return status ? status : fields_take(pass, line, &key, &weight);
 }
 
 static int json_field(struct slice line, const char *path, struct buffer *scratch,
@@ -286,5 +289,5 @@ int fields_take_json(struct pass *pass, const struct frame *frame)
     if (!status && strip_prefix(&trimmed, "[") && (trimmed = text_trim(trimmed)).data[0] == '{')
         status = pass_warn(pass, WARN_JSON_ARRAY,
                            "an array of objects is one record; `jq -c '.[]'` makes one of each");
-    return status ? status : fields_take(pass, line, key, weight);
+    return status ? status : fields_take(pass, line, &key, &weight);
 }

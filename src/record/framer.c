@@ -83,10 +83,13 @@ static bool skip_marks(struct framer *framer, struct slice text)
 
 static size_t skip_quoted(struct framer *framer, struct slice text, size_t at)
 {
-    for (; at < text.len && text.data[at] != '"'; at++)
-        if (is_line_end(text.data[at]) && !framer->first_break)
-            framer->first_break = at;
-    return at;
+    const char *end = slice_end(text);
+    const char *stop = text.data + at;
+    if (!framer->first_break) {
+        stop = find_any(stop, end, '"', '\n', '\r', '\r');
+        framer->first_break = stop < end && *stop != '"' ? (size_t)(stop - text.data) : 0;
+    }
+    return (size_t)((framer->first_break ? find_byte(stop, end, '"') : stop) - text.data);
 }
 
 static bool next_table_row(struct framer *framer, struct framing framing, struct slice text,
@@ -109,6 +112,10 @@ static bool next_table_row(struct framer *framer, struct framing framing, struct
             state = state_after(state, byte, framing.delimiter);
             if (state == UNQUOTED && framer->first_break)
                 return end_misquoted(framer, text, frame);
+        } else if (framing.delimiter != ANY_DELIMITER) {
+            const char *stop =
+                find_any(text.data + at, slice_end(text), framing.delimiter, '\n', '\r', '\r');
+            at = (size_t)(stop - text.data) - 1;
         }
     }
     framer->state = (uint8_t)state;

@@ -104,7 +104,7 @@ static int try_delimiter(struct pass *pass, struct slice row, char delimiter, st
 
 static bool is_value(const struct pass *pass, struct slice cell)
 {
-    struct number number;
+    struct decimal number;
     struct moment moment;
     return number_read(cell, &(uint8_t){DECIMAL_AUTO}, &number) != READ_BAD ||
            moment_read(cell, pass->schema->zone, &(struct conventions){0}, &moment) != READ_BAD;

@@ -175,7 +175,7 @@ static enum reading read_count(struct slice text, const struct decimal *count,
     return moment_of_count(count, *unit, out) ? READ_OK : READ_BAD;
 }
 
-bool moment_is_count(struct slice text, struct number *count)
+bool moment_is_count(struct slice text, struct decimal *count)
 {
     return number_read_plain(text, '.', count) || number_read_plain(text, ',', count);
 }
@@ -186,9 +186,9 @@ enum reading moment_read(struct slice cell, const struct zone *zone,
     cell = text_trim(cell);
     if (moment_read_iso(cell, zone, out))
         return READ_OK;
-    struct number count;
+    struct decimal count;
     if (moment_is_count(cell, &count))
-        return read_count(cell, &count.value, zone, &conventions->epoch, out);
+        return read_count(cell, &count, zone, &conventions->epoch, out);
     struct civil_time time;
     enum reading reading = civil_time_read(cell, zone, &conventions->dates, &time);
     return reading != READ_BAD && moment_of_civil(&time, zone, out) ? reading : READ_BAD;

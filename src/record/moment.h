@@ -13,7 +13,7 @@ struct moment {
 bool moment_read_iso(struct slice text, const struct zone *zone, struct moment *out);
 
 /* Whether the text is a plain number, and so counts from 1970 or is a date without hyphens. */
-bool moment_is_count(struct slice text, struct number *count);
+bool moment_is_count(struct slice text, struct decimal *count);
 
 /* Any spelling. A convention that is `auto` is set if the cell reads only one way. */
 enum reading moment_read(struct slice cell, const struct zone *zone,

@@ -9,25 +9,25 @@ enum {
     WEIGHT_DECIMALS = 12,
 };
 
-static const char *add_digits(const char *at, const char *end, bool is_fraction, struct number *out)
+static const char *add_digits(const char *at, const char *end, bool is_fraction,
+                              struct decimal *out)
 {
-    struct decimal *value = &out->value;
-    uint32_t count = value->digit_count;
+    uint32_t count = out->digit_count;
     if (!count) {
         const char *start = at;
         while (at < end && *at == '0')
             at++;
-        value->exponent -= is_fraction ? (int32_t)(at - start) : 0;
+        out->exponent -= is_fraction ? (int32_t)(at - start) : 0;
     }
     const char *significant = at;
     for (; at < end && is_digit(*at); at++) {
         if (count < DECIMAL_MAX_DIGITS)
-            value->digits[count++] = (uint8_t)(*at - '0');
+            out->digits[count++] = (uint8_t)(*at - '0');
         else
             out->is_cut |= *at != '0';
     }
-    value->exponent += is_fraction ? 0 : (int32_t)(at - significant);
-    value->digit_count = count;
+    out->exponent += is_fraction ? 0 : (int32_t)(at - significant);
+    out->digit_count = count;
     return at;
 }
 
@@ -43,7 +43,7 @@ static const char *separator_at(struct slice text, char point)
 }
 
 /* Groups are of three digits; in India, all but the last are of two. NULL if they are neither. */
-static const char *add_groups(struct slice rest, const char *separator, struct number *out)
+static const char *add_groups(struct slice rest, const char *separator, struct decimal *out)
 {
     ptrdiff_t len = 3;
     while (strip_prefix(&rest, separator)) {
@@ -56,7 +56,7 @@ static const char *add_groups(struct slice rest, const char *separator, struct n
     return len == 3 ? rest.data : NULL;
 }
 
-static bool add_exponent(struct slice text, struct decimal *value)
+static bool add_exponent(struct slice text, struct decimal *out)
 {
     if (!strip_prefix(&text, "e") && !strip_prefix(&text, "E"))
         return false;
@@ -67,16 +67,15 @@ static bool add_exponent(struct slice text, struct decimal *value)
             return false;
         exponent = exponent * 10 + (text.data[i] - '0');
     }
-    value->exponent += negative ? -exponent : exponent;
+    out->exponent += negative ? -exponent : exponent;
     return text.len > 0;
 }
 
 static bool read_magnitude(struct slice text, bool negative, char point, bool grouped,
-                           struct number *out)
+                           struct decimal *out)
 {
-    struct decimal *value = &out->value;
-    value->exponent = 0;
-    value->digit_count = 0;
+    out->exponent = 0;
+    out->digit_count = 0;
     out->is_cut = false;
     if (!text.len || text.len > RECORD_MAX_BYTES || (text.len == 1 && !is_digit(text.data[0])))
         return false;
@@ -93,16 +92,16 @@ static bool read_magnitude(struct slice text, bool negative, char point, bool gr
         at = add_digits(fraction, end, true, out);
         has_digits |= at > fraction;
     }
-    if (!has_digits || (at < end && (separator || !add_exponent(slice_between(at, end), value))))
+    if (!has_digits || (at < end && (separator || !add_exponent(slice_between(at, end), out))))
         return false;
-    while (value->digit_count && !value->digits[value->digit_count - 1])
-        value->digit_count--;
-    value->negative = negative && value->digit_count;
-    value->exponent = value->digit_count ? value->exponent : 0;
+    while (out->digit_count && !out->digits[out->digit_count - 1])
+        out->digit_count--;
+    out->negative = negative && out->digit_count;
+    out->exponent = out->digit_count ? out->exponent : 0;
     return true;
 }
 
-bool number_read_plain(struct slice text, char point, struct number *out)
+bool number_read_plain(struct slice text, char point, struct decimal *out)
 {
     bool negative = !strip_prefix(&text, "+") && strip_prefix(&text, "-");
     return read_magnitude(text, negative, point, false, out);
@@ -151,7 +150,7 @@ static struct slice strip_adornments(struct slice cell, bool *negative)
     return text_trim(cell);
 }
 
-enum reading number_read(struct slice cell, uint8_t *mark, struct number *out)
+enum reading number_read(struct slice cell, uint8_t *mark, struct decimal *out)
 {
     bool negative;
     struct slice digits = strip_adornments(cell, &negative);
@@ -159,11 +158,11 @@ enum reading number_read(struct slice cell, uint8_t *mark, struct number *out)
         char point = *mark == DECIMAL_POINT ? '.' : ',';
         return read_magnitude(digits, negative, point, true, out) ? READ_OK : READ_BAD;
     }
-    struct number other;
+    struct decimal other;
     bool with_point = read_magnitude(digits, negative, '.', true, out);
     bool with_comma = read_magnitude(digits, negative, ',', true, &other);
     if (with_point && with_comma)
-        return decimal_compare(&out->value, &other.value) == 0 ? READ_OK : READ_UNDECIDED;
+        return decimal_compare(out, &other) == 0 ? READ_OK : READ_UNDECIDED;
     if (!with_point && !with_comma)
         return READ_BAD;
     if (with_comma)
@@ -174,11 +173,7 @@ enum reading number_read(struct slice cell, uint8_t *mark, struct number *out)
 
 bool decimal_parse(struct slice text, struct decimal *out)
 {
-    struct number number;
-    if (!number_read_plain(text, '.', &number) || number.is_cut)
-        return false;
-    *out = number.value;
-    return true;
+    return number_read_plain(text, '.', out) && !out->is_cut;
 }
 
 bool decimal_of_cell(const struct schema *schema, struct slice cell, struct decimal *out)
@@ -187,13 +182,10 @@ bool decimal_of_cell(const struct schema *schema, struct slice cell, struct deci
     bool may_be_plain = mark != DECIMAL_COMMA || schema->settings.format == FORMAT_JSONL;
     if (may_be_plain && decimal_parse(cell, out))
         return true;
-    struct number number;
-    enum reading reading = number_read(cell, &mark, &number);
+    enum reading reading = number_read(cell, &mark, out);
     /* Until something speaks for the comma, a point is a decimal point. */
-    if (reading == READ_BAD || (reading == READ_UNDECIDED && slice_has(cell, ',')) || number.is_cut)
-        return false;
-    *out = number.value;
-    return true;
+    return (reading == READ_OK || (reading == READ_UNDECIDED && !slice_has(cell, ','))) &&
+           !out->is_cut;
 }
 
 int decimal_compare(const struct decimal *a, const struct decimal *b)
@@ -272,9 +264,9 @@ int decimal_to_weight(const struct decimal *decimal, struct slice text, weight_t
 
 int weight_parse(struct slice text, weight_t *weight, bool *raised)
 {
-    struct number number;
+    struct decimal number;
     if (!number_read_plain(text, '.', &number))
         return fail(EINVAL, "the weight %s is not a number such as 3, 0.25 or 1e-7",
                     quote(text.data, text.len).text);
-    return decimal_to_weight(&number.value, text, weight, raised);
+    return decimal_to_weight(&number, text, weight, raised);
 }

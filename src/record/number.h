@@ -10,19 +10,14 @@ enum reading {
     READ_UNDECIDED, /* it depends on a setting that is still `auto` */
 };
 
-struct number {
-    struct decimal value;
-    bool is_cut; /* it had more digits than a decimal holds */
-};
-
 /* Digits with one `point`, a sign and an exponent, and nothing else. */
-bool number_read_plain(struct slice text, char point, struct number *out);
+bool number_read_plain(struct slice text, char point, struct decimal *out);
 
 /*
  * Reads a cell under `*mark`, an enum decimal_mark. If that is auto and only one mark fits, it
  * becomes that one. If undecided, `out` is the reading with a decimal point.
  */
-enum reading number_read(struct slice cell, uint8_t *mark, struct number *out);
+enum reading number_read(struct slice cell, uint8_t *mark, struct decimal *out);
 
 bool decimal_to_int(const struct decimal *decimal, int64_t *out);
 

@@ -70,10 +70,13 @@ static inline bool read_whole(struct slice cell, uint64_t *value)
     return true;
 }
 
-/* The batch must have room for the row and SHORT_ROW_BYTES more. */
-static inline void put_row(struct batch *batch, bool has_key, uint64_t key, struct slice text,
-                           uint64_t whole_weight)
+static inline int put_row(struct batch *batch, bool has_key, uint64_t key, struct slice text,
+                          uint64_t whole_weight)
 {
+    int status = buffer_reserve(&batch->rows,
+                                sizeof(struct row) + INT_KEY_BYTES + text.len + SHORT_ROW_BYTES);
+    if (status)
+        return status;
     weight_t weight = (weight_t)whole_weight * (uint64_t)WEIGHT_ONE;
     uint16_t key_len = has_key ? INT_KEY_BYTES : 0;
     struct row *row = (struct row *)(batch->rows.data + batch->rows.len);
@@ -85,15 +88,7 @@ static inline void put_row(struct batch *batch, bool has_key, uint64_t key, stru
         memcpy(row->bytes + key_len, text.data, SHORT_ROW_BYTES);
     else
         memcpy(row->bytes + key_len, text.data, text.len);
-}
-
-static bool applies(const struct pass *pass)
-{
-    const struct progress *progress = &pass->progress;
-    return pass->rest.len > MARGIN_BYTES && is_table(pass->settings) && progress->has_begun &&
-           progress->dialect.delimiter == output_delimiter(pass->settings->format) &&
-           !progress->dialect.is_padded && !progress->framer.scanned && !progress->may_be_titles &&
-           !pass->space->order.len && !pass->surveys && !pass->is_last;
+    return 0;
 }
 
 /* Neither an empty row nor a header, as its first cell or its last shows. */
@@ -106,10 +101,8 @@ static inline bool is_data(const struct schema *schema, const struct starts *sta
     return last.len && !schema_may_name(schema, last);
 }
 
-int plain_take_rows(struct pass *pass)
+static int take_table_rows(struct pass *pass)
 {
-    if (!applies(pass))
-        return 0;
     const struct schema *schema = pass->schema;
     const size_t width = schema->width;
     const size_t key_column = schema->key_column;
@@ -130,13 +123,10 @@ int plain_take_rows(struct pass *pass)
         uint64_t weight = 1;
         if (has_whole_key && (!has_int_key || read_whole(cell_at(&starts, key_column), &key)) &&
             (weight_column == NO_COLUMN || read_whole(cell_at(&starts, weight_column), &weight))) {
-            status = buffer_reserve(&batch->rows, sizeof(struct row) + INT_KEY_BYTES + text.len +
-                                                      SHORT_ROW_BYTES);
-            if (!status)
-                put_row(batch, has_int_key, key, text, weight);
+            status = put_row(batch, has_int_key, key, text, weight);
         } else {
-            status = fields_take(pass, text, (struct field){.text = cell_at(&starts, key_column)},
-                                 (struct field){.text = cell_at(&starts, weight_column)});
+            status = fields_take(pass, text, &(struct field){.text = cell_at(&starts, key_column)},
+                                 &(struct field){.text = cell_at(&starts, weight_column)});
         }
         if (status)
             break;
@@ -144,4 +134,39 @@ int plain_take_rows(struct pass *pass)
     }
     pass->rest = slice_between(row, slice_end(pass->rest));
     return status == -EINVAL ? 0 : status; /* the general way deals with a bad row */
+}
+
+/* Lines with neither key nor weight, and nothing to strip or skip. */
+static int take_bare_lines(struct pass *pass)
+{
+    const char *line = pass->rest.data;
+    const char *limit = slice_end(pass->rest) - MARGIN_BYTES;
+    int status = 0;
+    for (const char *end; line < limit && (end = memchr(line, '\n', (size_t)(limit - line)));
+         line = end + 1) {
+        struct slice text = slice_between(line, end);
+        if (!text.len || text.len > RECORD_MAX_BYTES || line[0] == UTF8_BOM[0] || end[-1] == '\r' ||
+            (is_blank(line[0]) && is_blank(end[-1])) ||
+            (status = put_row(&pass->space->batch, false, 0, text, 1)))
+            break;
+        pass->progress.lines++;
+    }
+    pass->rest = slice_between(line, slice_end(pass->rest));
+    return status;
+}
+
+int plain_take_rows(struct pass *pass)
+{
+    const struct progress *progress = &pass->progress;
+    const struct settings *settings = pass->settings;
+    if (pass->rest.len <= MARGIN_BYTES || !progress->has_begun || progress->framer.scanned)
+        return 0;
+    if (settings->format == FORMAT_LINES)
+        return settings->key[0] || settings->weight[0] || pass->encoding ? 0
+                                                                         : take_bare_lines(pass);
+    bool is_output_form = progress->dialect.delimiter == output_delimiter(settings->format) &&
+                          !progress->dialect.is_padded && !pass->space->order.len;
+    return is_table(settings) && is_output_form && !progress->may_be_titles && !pass->surveys
+               ? take_table_rows(pass)
+               : 0;
 }

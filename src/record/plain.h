@@ -1,4 +1,5 @@
-/* The quick way through rows that are already in output form: ASCII, unquoted and in order. */
+/* The quick way through rows that are already in output form: ASCII, unquoted and in order; or bare
+ * lines. */
 #pragma once
 
 #ifdef __SSE2__

@@ -18,15 +18,15 @@ static int split(struct pass *pass, struct slice row)
     return csv_split(row, dialect_of(pass), &pass->space->cells);
 }
 
-static struct field field_at(const struct pass *pass, size_t column)
+static struct slice cell_of(const struct pass *pass, size_t column)
 {
     const struct workspace *space = pass->space;
     if (column == NO_COLUMN)
-        return (struct field){0};
+        return (struct slice){0};
     uint16_t place = (uint16_t)column;
     if (space->order.len)
         memcpy(&place, space->order.data + column * sizeof place, sizeof place);
-    return (struct field){.text = space->cells.cells[place]};
+    return space->cells.cells[place];
 }
 
 static int write_text(struct pass *pass, struct slice *text)
@@ -37,7 +37,7 @@ static int write_text(struct pass *pass, struct slice *text)
     int status = 0;
     out->len = 0;
     for (size_t column = 0; !status && column < pass->schema->width; column++) {
-        struct slice cell = field_at(pass, column).text;
+        struct slice cell = cell_of(pass, column);
         status = csv_append_cell(cell, csv_needs_quotes(format, cell), out);
         if (!status)
             status = buffer_append(out, &delimiter, 1);
@@ -54,7 +54,7 @@ static void survey_marks(struct pass *pass)
 {
     const struct cell_list *list = &pass->space->cells;
     for (size_t i = 0; i < list->count; i++) {
-        struct number number;
+        struct decimal number;
         uint8_t mark = DECIMAL_AUTO;
         struct slice cell = list->cells[i];
         /* A cell with several of one mark is as likely an address, a version or a list. */
@@ -107,8 +107,9 @@ static int take_record(struct pass *pass, const struct frame *frame)
     if (!status)
         status = pass_check_terminated(pass, frame);
     if (!status)
-        status = fields_take(pass, text, field_at(pass, pass->schema->key_column),
-                             field_at(pass, pass->schema->weight_column));
+        status = fields_take(pass, text,
+                             &(struct field){.text = cell_of(pass, pass->schema->key_column)},
+                             &(struct field){.text = cell_of(pass, pass->schema->weight_column)});
     if (status)
         return status;
     progress->dialect = dialect_of(pass);

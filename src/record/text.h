@@ -54,6 +54,33 @@ static inline bool strip_suffix(struct slice *text, const char *word)
     return true;
 }
 
+/* The top bit of each byte of `word` that is `byte`, and perhaps of some after the first such. */
+static inline uint64_t word_matches(uint64_t word, char byte)
+{
+    uint64_t difference = word ^ 0x0101010101010101U * (uint8_t)byte;
+    return (difference - 0x0101010101010101U) & ~difference & 0x8080808080808080U;
+}
+
+/* The first of up to four bytes, or `end`. It goes a word at a time, and suits short distances. */
+static inline const char *find_any(const char *at, const char *end, char a, char b, char c, char d)
+{
+    for (uint64_t word; end - at >= (ptrdiff_t)sizeof word; at += sizeof word) {
+        memcpy(&word, at, sizeof word);
+        uint64_t found = word_matches(word, a) | word_matches(word, b) | word_matches(word, c) |
+                         word_matches(word, d);
+        if (found)
+            return at + __builtin_ctzll(found) / 8;
+    }
+    while (at < end && *at != a && *at != b && *at != c && *at != d)
+        at++;
+    return at;
+}
+
+static inline const char *find_byte(const char *at, const char *end, char byte)
+{
+    return find_any(at, end, byte, byte, byte, byte);
+}
+
 struct slice text_trim_slowly(struct slice text);
 
 /* Less the blanks, line ends and no-break spaces around it. */
@@ -84,8 +111,7 @@ static inline struct slice next_field(struct slice *rest)
     while (at < end && is_blank(*at))
         at++;
     const char *start = at;
-    while (at < end && !is_blank(*at))
-        at++;
+    at = find_any(at, end, ' ', '\t', '\t', '\t');
     *rest = slice_between(at, end);
     return slice_between(start, at);
 }

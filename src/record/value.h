@@ -10,6 +10,7 @@ enum {
 /* 0.DIGITS times 10^exponent. Zero has no digits; others have no zero at either end. */
 struct decimal {
     bool negative;
+    bool is_cut; /* it had more digits than fit; never so from the functions here */
     int32_t exponent;
     uint32_t digit_count;
     uint8_t digits[DECIMAL_MAX_DIGITS]; /* 0 to 9 */

@@ -14,10 +14,10 @@ static struct decimal decimal_of(const char *text)
 
 static void expect_reading(const char *cell, uint8_t mark, const char *wanted, uint8_t settled)
 {
-    struct number number;
+    struct decimal number;
     struct decimal value = decimal_of(wanted);
     ck_assert_msg(number_read(slice_of(cell), &mark, &number) == READ_OK, "%s is not read", cell);
-    ck_assert_msg(decimal_compare(&number.value, &value) == 0, "%s is not %s", cell, wanted);
+    ck_assert_msg(decimal_compare(&number, &value) == 0, "%s is not %s", cell, wanted);
     ck_assert_int_eq(mark, settled);
 }
 
@@ -49,7 +49,7 @@ END_TEST
 
 static enum reading reading_of(const char *cell, uint8_t mark)
 {
-    struct number number;
+    struct decimal number;
     return number_read(slice_of(cell), &mark, &number);
 }
 
