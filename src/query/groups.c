@@ -12,7 +12,7 @@ enum {
 };
 
 /* A note is this, which starts no packed record, and then the key. */
-static const struct row note_head = {0};
+static const struct packed_head note_head = {0};
 
 struct groups {
     const struct job *job;

@@ -6,24 +6,37 @@ enum {
     READ_MOST_BYTES = 64 * KIB,
 };
 
-/* A packed record is a row whose key is the arrival number. */
 int record_pack(const struct record *record, struct buffer *out)
 {
-    struct batch batch = {{out->data, 0, out->capacity}, 0};
-    struct slice arrival = {(const char *)&record->place.arrival, sizeof record->place.arrival};
-    int status = batch_add(&batch, arrival, record->text, record->weight);
-    *out = batch.rows;
-    return status;
+    struct slice text = record->text;
+    out->len = 0;
+    int status = buffer_reserve(out, sizeof(struct packed_head) + text.len);
+    if (status)
+        return status;
+    struct packed_head *head = (struct packed_head *)out->data;
+    head->arrival = record->place.arrival;
+    head->weight_low = (uint64_t)record->weight;
+    head->weight_high = (uint32_t)(record->weight >> 64);
+    head->text_len = (uint32_t)text.len;
+    if (text.len)
+        memcpy(head + 1, text.data, text.len);
+    out->len = sizeof *head + text.len;
+    return 0;
+}
+
+static size_t packed_bytes(const char *packed)
+{
+    return sizeof(struct packed_head) + ((const struct packed_head *)packed)->text_len;
 }
 
 int record_unpack(struct slice packed, struct record *out)
 {
-    const struct row *row = (const struct row *)packed.data;
-    if (packed.len < sizeof *row || packed.len != row_bytes(row) ||
-        row->key_len != sizeof out->place.arrival)
+    const struct packed_head *head = (const struct packed_head *)packed.data;
+    if (packed.len < sizeof *head || packed.len != packed_bytes(packed.data))
         return fail(EIO, "a scratch file came back damaged; check the disk under tmpdir");
-    *out = (struct record){.text = row_text(row), .weight = row_weight(row)};
-    memcpy(&out->place.arrival, row->bytes, sizeof out->place.arrival);
+    *out = (struct record){{{0}, head->arrival},
+                           {(const char *)(head + 1), head->text_len},
+                           (weight_t)head->weight_high << 64 | head->weight_low};
     return 0;
 }
 
@@ -129,9 +142,9 @@ int pool_finish(struct pool *pool)
 static int read_row(struct pool *pool, uint64_t *at, struct record *record)
 {
     struct slice row;
-    int status = result_read(&pool->reader, *at, sizeof(struct row), &row);
+    int status = result_read(&pool->reader, *at, sizeof(struct packed_head), &row);
     if (!status)
-        status = result_read(&pool->reader, *at, row_bytes((const struct row *)row.data), &row);
+        status = result_read(&pool->reader, *at, packed_bytes(row.data), &row);
     if (status)
         return status;
     *at += row.len;

@@ -3,7 +3,15 @@
 
 #include "query/job.h"
 
-/* A record less its key, as pools and sorters hold it. These replace what `out` held. */
+/* A record less its key, as pools and sorters hold it: this, and then its text. */
+struct __attribute__((packed)) packed_head {
+    uint64_t arrival;
+    uint64_t weight_low;
+    uint32_t weight_high;
+    uint32_t text_len;
+};
+
+/* These replace what `out` held. */
 int record_pack(const struct record *record, struct buffer *out);
 int record_unpack(struct slice packed, struct record *out);
 

@@ -32,7 +32,7 @@ struct scan {
     struct span_cursor *cursor;
     const struct record *records;
     size_t record_count;
-    uint64_t rank;
+    uint64_t rank, end_rank;
     uint64_t records_left; /* of the N that were asked for */
 };
 
@@ -88,7 +88,7 @@ static int seek(struct scan *scan, struct checkpoint checkpoint)
 
 static bool is_at_end(const struct scan *scan)
 {
-    return !scan->records_left || scan->rank == span_total(scan->job->span).count;
+    return !scan->records_left || scan->rank == scan->end_rank;
 }
 
 static int next_records(struct scan *scan)
@@ -175,6 +175,7 @@ int scan_open(const struct selection *selection, struct result **result, struct 
     *scan = (struct scan){.job = &selection->job,
                           .filter = selection->filter,
                           .checkpoint_gap_bytes = CHUNK_BYTES,
+                          .end_rank = span_total(selection->span).count,
                           .records_left = selection->job.spec->count};
     int status = measure(scan, result);
     if (status || *result) {

@@ -41,6 +41,8 @@ int seen_new(const struct job *job, uint64_t most, struct seen **out)
     *seen = (struct seen){.budget = job->budget, .slot_bits = LEAST_SLOT_BITS};
     while ((uint64_t)1 << (seen->slot_bits - 1) < most)
         seen->slot_bits++;
+    /* While it is small, a sparser table is worth the probes that it saves. */
+    seen->slot_bits += sizeof *seen->slots << seen->slot_bits < SMALL_BYTES;
     seen->bytes = sizeof *seen->slots << seen->slot_bits;
     int status = make_table(job, seen);
     if (status)
