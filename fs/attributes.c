@@ -75,9 +75,12 @@ void attributes_of(const struct node *node, struct stat *out)
 static void reply_attributes(fuse_req_t request, struct node *node)
 {
     struct stat attributes;
-    if (node->is_stream)
-        content_guard_stream(node);
-    else if (node->was_read)
+    int status = node->is_stream ? content_guard_stream(node) : 0;
+    if (status) {
+        fuse_reply_err(request, -status);
+        return;
+    }
+    if (node->was_read)
         node->size_is_known_to_kernel = true;
     attributes_of(node, &attributes);
     bool lasts = node->is.entry->role == ROLE_DIRECTORY || (node->was_read && !node->is_stream);
@@ -86,11 +89,13 @@ static void reply_attributes(fuse_req_t request, struct node *node)
 
 void on_getattr(fuse_req_t request, fuse_ino_t id, struct fuse_file_info *file)
 {
-    (void)file;
     struct node *node = node_get(request, id);
     if (!node)
         return;
-    reply_attributes(request, node);
+    if (node->is_stream && file) /* not fstat, which names no file, but a seek from the end */
+        fuse_reply_err(request, ESPIPE);
+    else
+        reply_attributes(request, node);
     node_put(node);
 }
 

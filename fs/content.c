@@ -101,12 +101,16 @@ static int fill(const struct node *node, fuse_req_t request, struct content *con
     return status;
 }
 
-/* Storing no bytes at an offset makes the kernel's inode at least that long. */
+/*
+ * Storing a last byte makes the kernel's inode that long. The byte is never read: the kernel trusts
+ * a stored page only from its start, and drops every page at the first open.
+ */
 static int grow_kernel_size(const struct node *node, uint64_t size)
 {
-    struct fuse_bufvec nothing = FUSE_BUFVEC_INIT(0);
-    nothing.buf[0].mem = &nothing;
-    return fuse_lowlevel_notify_store(filesystem.session, node->id, (off_t)size, &nothing, 0);
+    char byte = 0;
+    struct fuse_bufvec last = FUSE_BUFVEC_INIT(1);
+    last.buf[0].mem = &byte;
+    return fuse_lowlevel_notify_store(filesystem.session, node->id, (off_t)size - 1, &last, 0);
 }
 
 /*
@@ -114,16 +118,16 @@ static int grow_kernel_size(const struct node *node, uint64_t size)
  * a stream that stat calls empty must be long to the kernel, for them to come and be refused.
  * Growing the inode also makes the kernel pass on, but not believe, a size that is under way.
  */
-void content_guard_stream(struct node *node)
+int content_guard_stream(struct node *node)
 {
-    (void)grow_kernel_size(node, MAX_GUESS_BYTES + ++node->size);
+    return grow_kernel_size(node, MAX_GUESS_BYTES + 2 * ++node->size);
 }
 
 /* For the same reason a guess that was too small is corrected before the open returns. */
 static int announce_size(struct node *node, uint64_t size)
 {
     if (node->is_stream)
-        return grow_kernel_size(node, MAX_GUESS_BYTES);
+        return content_guard_stream(node);
     uint64_t believed = atomic_exchange(&node->size, size);
     node->size_is_known_to_kernel = size >= believed;
     node->was_read = true;
@@ -183,19 +187,12 @@ void content_close(struct node *node)
     content_free(last);
 }
 
-struct delivery {
-    fuse_req_t request;
-    atomic_bool *interrupted;
-};
-
-static void deliver(void *context, struct slice bytes)
+static void deliver(void *request, struct slice bytes)
 {
-    struct delivery *delivery = context;
-    interrupt_unwatch(delivery->request, delivery->interrupted);
-    fuse_reply_buf(delivery->request, bytes.data, bytes.len);
+    fuse_reply_buf(request, bytes.data, bytes.len);
 }
 
-static int read_rejects(struct index *index, uint64_t offset, size_t len, struct delivery *delivery)
+static int read_rejects(struct index *index, fuse_req_t request, uint64_t offset, size_t len)
 {
     char *bytes = mem_alloc(len);
     if (!bytes)
@@ -203,21 +200,21 @@ static int read_rejects(struct index *index, uint64_t offset, size_t len, struct
     size_t got = 0;
     int status = index_read_rejects(index, offset, bytes, len, &got);
     if (!status)
-        deliver(delivery, (struct slice){bytes, got});
+        fuse_reply_buf(request, bytes, got);
     free(bytes);
     return status;
 }
 
-static int read_file(const struct node *node, uint64_t offset, size_t len,
-                     struct delivery *delivery)
+static int read_file(const struct node *node, fuse_req_t request, uint64_t offset, size_t len)
 {
     const struct content *content = node->content;
-    len = offset < node->size ? min_size(len, node->size - offset) : 0;
+    uint64_t size = node->size;
+    len = offset < size ? min_size(len, size - offset) : 0;
     if (len && content->answer)
-        return answer_read(content->answer, offset, len, NULL, deliver, delivery);
+        return answer_read(content->answer, offset, len, NULL, deliver, request);
     if (len && node->is.entry->role == ROLE_REJECTS)
-        return read_rejects(node->index, offset, len, delivery);
-    deliver(delivery, (struct slice){len ? content->text.data + offset : "", len});
+        return read_rejects(node->index, request, offset, len);
+    fuse_reply_buf(request, len ? content->text.data + offset : NULL, len);
     return 0;
 }
 
@@ -231,25 +228,19 @@ static bool has_page(const struct node *node, uint64_t offset)
     return !node->is_stream && (offset <= node->size || node->size_is_known_to_kernel);
 }
 
-void content_read(struct node *node, fuse_req_t request, uint64_t offset, size_t len,
-                  bool for_page_cache)
+void content_read(struct node *node, struct playback *playback, fuse_req_t request, uint64_t offset,
+                  size_t len, bool for_page_cache)
 {
     /* The reply lets the release begin, while the engine is still lending its bytes. */
     pthread_rwlock_rdlock(&node->content_lock);
-    struct delivery delivery = {request, NULL};
     int status;
-    if (for_page_cache && !has_page(node, offset)) {
+    if (for_page_cache && !has_page(node, offset))
         status = -EINVAL;
-    } else if (node->is_stream) {
-        delivery.interrupted = interrupt_watch(request);
-        status =
-            answer_read(node->content->answer, 0, len, delivery.interrupted, deliver, &delivery);
-    } else {
-        status = read_file(node, offset, len, &delivery);
-    }
-    if (status) {
-        interrupt_unwatch(request, delivery.interrupted);
+    else if (node->is_stream)
+        status = playback_read(playback, node->content->answer, request, offset, len);
+    else
+        status = read_file(node, request, offset, len);
+    if (status)
         fuse_reply_err(request, -status);
-    }
     pthread_rwlock_unlock(&node->content_lock);
 }

@@ -8,6 +8,7 @@
 struct handle {
     struct node *node;
     bool reads;
+    struct playback playback;
     struct intake *intake; /* NULL unless it writes; `rejects` needs none */
     LIST_ENTRY(handle) link;
 };
@@ -21,6 +22,7 @@ static void handle_close(struct handle *handle)
     intake_close(handle->intake);
     if (handle->reads)
         content_close(handle->node);
+    playback_free(&handle->playback);
     node_put(handle->node);
     pthread_mutex_lock(&handles_lock);
     LIST_REMOVE(handle, link);
@@ -35,6 +37,7 @@ static struct handle *handle_make(struct node *node)
     if (!handle)
         return NULL;
     handle->node = node;
+    playback_init(&handle->playback);
     pthread_mutex_lock(&handles_lock);
     LIST_INSERT_HEAD(&handles, handle, link);
     pthread_mutex_unlock(&handles_lock);
@@ -67,7 +70,6 @@ static int handle_open(struct handle *handle, fuse_req_t request, struct fuse_fi
     }
     file->fh = (uintptr_t)handle;
     file->direct_io = writes || node->is_stream;
-    file->nonseekable = node->is_stream;
     file->keep_cache = !is_new;
     file->noflush = !handle->intake;
     return status;
@@ -96,10 +98,12 @@ void on_open(fuse_req_t request, fuse_ino_t id, struct fuse_file_info *file)
 void on_read(fuse_req_t request, fuse_ino_t id, size_t len, off_t offset,
              struct fuse_file_info *file)
 {
-    struct node *node = node_get(request, id); /* the handle may be gone after the reply */
+    struct handle *handle = file_state(file);
+    struct node *node = node_get(request, id); /* to outlast the handle, once the reply is sent */
     if (!node)
         return;
-    content_read(node, request, (uint64_t)offset, len, !file->lock_owner);
+    /* The kernel names an owner only when it reads straight into a process's buffer. */
+    content_read(node, &handle->playback, request, (uint64_t)offset, len, !file->lock_owner);
     node_put(node);
 }
 

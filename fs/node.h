@@ -39,7 +39,7 @@ struct node {
     struct content *content;
     size_t readers;
 
-    _Atomic uint64_t size; /* true once opened for reading; before, perhaps a guess */
+    _Atomic uint64_t size; /* true once read, else perhaps a guess; of a stream, a counter */
     atomic_bool was_read;
     atomic_bool size_is_known_to_kernel;
 

@@ -30,7 +30,8 @@ test_the_store_is_private() {
 
 test_modes_follow_the_index_at_once_and_for_good() {
     mount_store
-    mkdir -m 755 mnt/i mnt/i/snapshot/s
+    mkdir -m 755 mnt/i
+    mkdir mnt/i/snapshot/s
     local paths=(mnt/i{,/config,/ingest,/count,/sample,/sample/10,/snapshot,/snapshot/s,/snapshot/s/scan})
     expect "755 644 200 444 555 444 755 555 555" "$(stat -c %a "${paths[@]}" | xargs)"
     chmod 730 mnt/i

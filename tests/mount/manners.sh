@@ -136,7 +136,7 @@ test_mount_and_fstab() {
     ln -s "$ABTREEFS_BUILD/mount.abtreefs" sbin/
     echo "$SCRATCH/store $SCRATCH/mnt abtreefs nofail,_netdev,user,relatime,x-a=b,memory=64M 0 0" >fstab
     echo "$SCRATCH/never $SCRATCH/mnt abtreefs noauto 0 0" >>fstab
-    unshare --mount --propagation private bash -eux <<'EOF'
+    unshare --mount --propagation private bash -eu <<'EOF'
 trap 'umount -q mnt || true' EXIT
 mount --bind sbin /sbin
 mount -t abtreefs store mnt

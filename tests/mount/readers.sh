@@ -150,6 +150,8 @@ test_a_stream_is_never_silently_short() {
     cmp copy whole
     tail -n 1 $stream | cmp - <(tail -n 1 whole)
     expect "$(wc -c <whole)" "$(wc -c <$stream)"
+    tac $stream | cmp - <(tac whole)
+    { head -n 5 && read -r line && echo "$line" && cat; } <$stream 2>&1 | cmp - whole
     python3 - $stream <<'EOF'
 import errno, os, shutil, sys
 
@@ -167,7 +169,8 @@ for _ in range(3):
     assert refused(os.sendfile, pipe, stream, None, 4096)
     assert refused(os.splice, stream, pipe, 4096)
     assert os.fstat(stream).st_size == 0
-assert refused(os.lseek, stream, 5, os.SEEK_SET)
+assert refused(os.lseek, stream, 0, os.SEEK_END)
+assert refused(os.pread, stream, 9, 5)
 assert os.fdopen(stream, "rb").read() == whole
 EOF
 }

@@ -85,7 +85,7 @@ test_odd_names() {
     put mnt/catalog/ingest a
     expect_error 'Invalid argument' mkdir mnt/$'a\nb'
     expect_error 'Invalid argument' mkdir mnt/catalog/snapshot/$'a\eb'
-    expect_error 'Invalid argument' mv mnt/catalog mnt/$'a\rb'
+    expect_error 'cannot move' mv mnt/catalog mnt/$'a\rb'
     expect_error 'too long' mkdir "mnt/$(printf %0256d 0)"
     expect_error 'Invalid argument' cat mnt/catalog/sample/$'1,x\nforged'
     expect 1 "$(wc -l <mnt/catalog/errors)"
