@@ -37,11 +37,11 @@ static inline struct tally version_total(const struct version *version)
  * The exact tally at `commit`. The walk ends at or above any cut that the collector can make,
  * because the horizon is at most `commit` and all versions up to `commit` were there at the start.
  */
-static inline struct tally chain_tally(const chain_t *chain, uint64_t commit)
+static inline struct tally chain_tally(const chain_t *chain, uint64_t commit, size_t *steps)
 {
     const struct version *version = chain_load(chain);
     struct tally tally = version_total(version);
-    while (version && version->highest > commit) {
+    for (; version && version->highest > commit; ++*steps) {
         const struct version *next = chain_load(&version->next);
         if (version->commit > commit)
             tally = tally_sub(tally, tally_sub(version_total(version), version_total(next)));

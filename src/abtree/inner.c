@@ -6,6 +6,12 @@
 #define WITH_WIDE_ATOMICS
 #endif
 
+enum {
+    STEPS_WORTH_A_MEMO = 12
+};
+
+_Static_assert(INNER_ENTRIES <= 32, "a set of entries is 32 bits");
+
 size_t ab_inner_find(const struct inner *inner, const struct tuple_key *key)
 {
     size_t at = 0;
@@ -21,16 +27,82 @@ size_t ab_inner_find(const struct inner *inner, const struct tuple_key *key)
     return at;
 }
 
-void ab_inner_prefetch_chains(const struct inner *inner, size_t count, uint64_t commit)
+/* It is torn if the weight is changing. */
+static weight_t weight_glimpse(const union shared_weight *weight)
 {
-    const struct version *heads[INNER_ENTRIES];
-    size_t behind = 0;
-    for (size_t at = 0; at < count; at++)
-        if (inner->latest[at].commit > commit && (heads[behind] = chain_load(&inner->chains[at])))
-            __builtin_prefetch(heads[behind++]);
-    for (size_t i = 0; i < behind; i++)
-        if (heads[i]->highest > commit)
-            __builtin_prefetch(chain_load(&heads[i]->next));
+    return (weight_t)weight->halves[1] << 64 | weight->halves[0];
+}
+
+/* Copies the latest tallies, and returns the set of entries for which those are too new. */
+static uint32_t read_latest(const struct inner *inner, size_t count, uint64_t commit,
+                            struct tally *tallies)
+{
+    uint32_t too_new = 0;
+    for (size_t at = 0; at < count; at++) {
+        const struct latest *latest = &inner->latest[at];
+        tallies[at] = (struct tally){weight_glimpse(&latest->weight), latest->count};
+        /* Read last: a writer that has touched the tally raised it first. */
+        too_new |= (uint32_t)(latest->commit > commit) << at;
+    }
+    return too_new;
+}
+
+/* Returns how many versions it passed. */
+static size_t walk_chains(const struct inner *inner, uint32_t entries, uint64_t commit,
+                          struct tally *tallies)
+{
+    for (uint32_t rest = entries; rest; rest &= rest - 1)
+        __builtin_prefetch(chain_load(&inner->chains[__builtin_ctz(rest)]));
+    for (uint32_t rest = entries; rest; rest &= rest - 1) {
+        const struct version *head = chain_load(&inner->chains[__builtin_ctz(rest)]);
+        __builtin_prefetch(head ? chain_load(&head->next) : NULL);
+    }
+    size_t steps = 0;
+    for (uint32_t rest = entries; rest; rest &= rest - 1) {
+        int at = __builtin_ctz(rest);
+        tallies[at] = chain_tally(&inner->chains[at], commit, &steps);
+    }
+    return steps;
+}
+
+static bool recall(struct inner *inner, size_t count, uint64_t commit, struct tally *tallies)
+{
+    if (!commit || inner->memo_commit != commit)
+        return false;
+    struct memo *memo = &inner->memo;
+    prefetch_bytes(memo, sizeof *memo);
+    latch_take(&memo->latch, LATCH_SHARED);
+    bool holds = inner->memo_commit == commit && memo->sid == inner->node.sid;
+    for (size_t at = 0; holds && at < count; at++)
+        tallies[at] = (struct tally){memo->weights[at], memo->counts[at]};
+    latch_drop(&memo->latch, LATCH_SHARED);
+    return holds;
+}
+
+static void remember(struct inner *inner, uint64_t commit, const struct tally *tallies)
+{
+    struct memo *memo = &inner->memo;
+    latch_take(&memo->latch, LATCH_EXCLUSIVE);
+    for (size_t at = 0; at < inner->node.count; at++) {
+        memo->weights[at] = tallies[at].weight;
+        memo->counts[at] = tallies[at].count;
+    }
+    memo->sid = inner->node.sid;
+    inner->memo_commit = commit;
+    latch_drop(&memo->latch, LATCH_EXCLUSIVE);
+}
+
+void ab_inner_tallies(struct inner *inner, size_t count, uint64_t commit,
+                      struct tally tallies[INNER_ENTRIES])
+{
+    uint32_t too_new = read_latest(inner, count, commit, tallies);
+    if (!too_new || recall(inner, count, commit, tallies))
+        return;
+    if (walk_chains(inner, too_new, commit, tallies) < STEPS_WORTH_A_MEMO)
+        return;
+    uint32_t others = (uint32_t)((1ULL << inner->node.count) - (1ULL << count));
+    walk_chains(inner, others, commit, tallies);
+    remember(inner, commit, tallies);
 }
 
 /* Returns the weight as it was, whole. */
@@ -71,6 +143,8 @@ int ab_inner_add_version(struct lease *lease, struct inner *inner, size_t at,
     if (status)
         return status;
     add_to_latest(&inner->latest[at], delta);
+    if (inner->memo_commit >= delta->commit) /* a commit has read its own unfinished work */
+        inner->memo_commit = 0;
     /* An old snapshot makes chains long. Walking them ever more rarely keeps the cost constant. */
     _Atomic size_t *countdown = &inner->stored[at].adds_until_collection;
     size_t adds = atomic_load_explicit(countdown, memory_order_relaxed);

@@ -28,15 +28,25 @@ struct latest {
     _Atomic uint64_t commit; /* the highest that has begun to change it */
 };
 
+/* The entries' tallies at one old commit, so that its reads need not walk long chains again. */
+struct memo {
+    struct latch latch; /* guards the rest; nothing is latched while it is held */
+    uint32_t sid;       /* of the node, when it was written */
+    weight_t weights[INNER_ENTRIES];
+    uint64_t counts[INNER_ENTRIES];
+};
+
 /* Chains and tallies change under a shared latch, the rest under an exclusive one. */
 struct inner {
     _Alignas(CACHE_LINE_BYTES) struct node node;
+    _Atomic uint64_t memo_commit;                                /* 0 for none */
     _Alignas(CACHE_LINE_BYTES) uint64_t prefixes[INNER_ENTRIES]; /* of `lows` */
+    chain_t chains[INNER_ENTRIES];
     struct node *children[INNER_ENTRIES];
     struct latest latest[INNER_ENTRIES];
-    chain_t chains[INNER_ENTRIES];
     struct tuple_key lows[INNER_ENTRIES]; /* the first is never compared */
     struct stored stored[INNER_ENTRIES];
+    struct memo memo;
 };
 
 /* The weights of an entry, recomputed from its child. */
@@ -58,28 +68,15 @@ static inline const struct tuple_key *inner_high(const struct inner *inner, size
     return inner->node.right ? &inner->node.high : NULL;
 }
 
-/* It is torn if the weight is changing. */
-static inline weight_t weight_glimpse(const union shared_weight *weight)
-{
-    return (weight_t)weight->halves[1] << 64 | weight->halves[0];
-}
-
-/* The exact tally of an entry at `commit`. */
-static inline struct tally inner_tally(const struct inner *inner, size_t at, uint64_t commit)
-{
-    const struct latest *latest = &inner->latest[at];
-    struct tally tally = {weight_glimpse(&latest->weight), latest->count};
-    /* Read last: a writer that has touched the tally raised it first. */
-    return latest->commit <= commit ? tally : chain_tally(&inner->chains[at], commit);
-}
-
-/* Overlaps the misses on the chains that a read at `commit` must walk. */
-void ab_inner_prefetch_chains(const struct inner *inner, size_t count, uint64_t commit);
-
 /* These need the latch. */
 size_t ab_inner_find(const struct inner *inner, const struct tuple_key *key);
 struct tally ab_stored_load(struct stored *stored);
 void ab_stored_add(struct stored *stored, struct tally change);
+
+/* Gives the exact tallies at `commit` of the first `count` entries. It may fill all of `tallies`.
+ */
+void ab_inner_tallies(struct inner *inner, size_t count, uint64_t commit,
+                      struct tally tallies[INNER_ENTRIES]);
 
 /* Adds a version to the entry's chain, and now and then collects old ones. */
 int ab_inner_add_version(struct lease *lease, struct inner *inner, size_t at,

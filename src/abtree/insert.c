@@ -78,6 +78,7 @@ static size_t plan_stops(struct insertion *insertion, struct stop *stops)
         size_t at = ab_inner_find(parent, &key);
         first = items_below(insertion, first, end, inner_high(parent, at));
         stops[planned] = (struct stop){parent->children[at], first, parent->stored[at].count};
+        __builtin_prefetch(parent->children[at]);
         __builtin_prefetch(chain_load(&parent->chains[at]));
         __builtin_prefetch(&parent->latest[at]);
     }

@@ -13,10 +13,10 @@ static struct tally tally_of_first(struct node *node, size_t count, uint64_t com
         const struct leaf *leaf = as_leaf(node);
         return ab_leaf_tally(leaf, ab_leaf_slots(leaf, 0, count) & ab_leaf_visible(leaf, commit));
     }
-    struct tally tally = {0};
-    ab_inner_prefetch_chains(as_inner(node), count, commit);
+    struct tally tallies[INNER_ENTRIES], tally = {0};
+    ab_inner_tallies(as_inner(node), count, commit, tallies);
     for (size_t at = 0; at < count; at++)
-        tally = tally_add(tally, inner_tally(as_inner(node), at, commit));
+        tally = tally_add(tally, tallies[at]);
     return tally;
 }
 
@@ -56,12 +56,13 @@ struct tally abtree_rank(struct abtree *tree, uint64_t commit, struct place plac
 }
 
 /* As ab_leaf_covering(), giving the child, or the right neighbour if the entries end too soon. */
-static struct node *child_covering(const struct inner *inner, uint64_t commit, enum measure measure,
+static struct node *child_covering(struct inner *inner, uint64_t commit, enum measure measure,
                                    weight_t offset, struct tally *before)
 {
-    ab_inner_prefetch_chains(inner, inner->node.count, commit);
+    struct tally tallies[INNER_ENTRIES];
+    ab_inner_tallies(inner, inner->node.count, commit, tallies);
     for (size_t at = 0; at < inner->node.count; at++) {
-        struct tally after = tally_add(*before, inner_tally(inner, at, commit));
+        struct tally after = tally_add(*before, tallies[at]);
         if (offset < tally_along(after, measure))
             return inner->children[at];
         *before = after;

@@ -126,14 +126,14 @@ static size_t targets_below(const struct target *targets, const struct visit *vi
     return first + 1;
 }
 
-static void scan_inner(const struct selection *selection, const struct inner *inner,
-                       struct visit *visit, struct visits *below)
+static void scan_inner(const struct selection *selection, struct inner *inner, struct visit *visit,
+                       struct visits *below)
 {
     struct visit rest = *visit;
-    ab_inner_prefetch_chains(inner, inner->node.count, selection->commit);
+    struct tally tallies[INNER_ENTRIES];
+    ab_inner_tallies(inner, inner->node.count, selection->commit, tallies);
     for (size_t at = 0; at < inner->node.count && rest.first < rest.end; at++) {
-        weight_t end =
-            rest.base + tally_along(inner_tally(inner, at, selection->commit), selection->measure);
+        weight_t end = rest.base + tally_along(tallies[at], selection->measure);
         if (selection->targets[rest.first].offset < end) {
             size_t stop = targets_below(selection->targets, &rest, end);
             below->queue[below->count++] =
@@ -155,6 +155,9 @@ static void prefetch_visit(const struct visit *visit, unsigned level)
 {
     if (level) {
         struct inner *inner = as_inner(visit->node);
+        prefetch_bytes(inner, sizeof inner->node);
+        if (visit->changed_since)
+            prefetch_bytes(inner->chains, sizeof inner->chains);
         prefetch_bytes(inner->children, sizeof inner->children + sizeof inner->latest);
         return;
     }

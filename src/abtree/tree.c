@@ -79,8 +79,9 @@ struct node *ab_node_new(struct lease *lease, unsigned level)
     struct node *node = ab_take_node(lease, level ? BLOCK_INNER : BLOCK_LEAF);
     if (!node)
         return NULL;
-    prefetch_bytes(node, level ? sizeof(struct inner) : sizeof(struct leaf));
-    memset(node, 0, level ? sizeof *node : offsetof(struct leaf, weights));
+    if (!level)
+        prefetch_bytes(node, sizeof(struct leaf));
+    memset(node, 0, level ? sizeof(struct inner) : offsetof(struct leaf, weights));
     node->level = (uint8_t)level;
     return node;
 }
@@ -100,20 +101,26 @@ struct node *ab_step(struct node *node, struct node *next)
         latch_drop(&node->latch, LATCH_SHARED);
         return NULL;
     }
-    prefetch_bytes(next, offsetof(struct leaf, born));
+    prefetch_bytes(next,
+                   node->level > 1 ? offsetof(struct inner, lows) : offsetof(struct leaf, born));
     latch_drop(&node->latch, LATCH_SHARED);
     delay_point("abtree step");
     latch_take(&next->latch, LATCH_SHARED);
     return next;
 }
 
-static void prefetch_for_search(struct node *node, unsigned level)
+/* A change will also write to the entry that it follows, and to the leaf's slots. */
+static void prefetch_child(struct inner *parent, size_t at, bool for_change)
 {
-    if (level) {
-        prefetch_bytes(node, offsetof(struct inner, latest));
-    } else {
-        prefetch_bytes(node, offsetof(struct leaf, weights));
-        prefetch_bytes(as_leaf(node)->prefixes, sizeof as_leaf(node)->prefixes);
+    struct node *child = parent->children[at];
+    if (parent->node.level > 1) {
+        prefetch_bytes(child, offsetof(struct inner, latest));
+        return;
+    }
+    prefetch_bytes(child, for_change ? sizeof(struct leaf) : offsetof(struct leaf, born));
+    if (for_change) {
+        __builtin_prefetch(&parent->latest[at]);
+        __builtin_prefetch(chain_load(&parent->chains[at]));
     }
 }
 
@@ -132,8 +139,9 @@ struct node *ab_descend(struct abtree *tree, struct node *start, const struct tu
                 path[node->level] = node;
             if (node->level == level)
                 return node;
-            next = as_inner(node)->children[ab_inner_find(as_inner(node), key)];
-            prefetch_for_search(next, node->level - 1U);
+            size_t at = ab_inner_find(as_inner(node), key);
+            next = as_inner(node)->children[at];
+            prefetch_child(as_inner(node), at, path != NULL);
         }
         latch_drop(&node->latch, held);
         delay_point("abtree descend");

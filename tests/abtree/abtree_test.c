@@ -159,6 +159,20 @@ START_TEST(a_delete_spares_later_commits)
     finish(&fixture);
 }
 
+START_TEST(a_remembered_snapshot_follows_splits_and_its_own_commit)
+{
+    struct fixture fixture = start(0, KEYS_RANDOM);
+    for (fixture.commit = 1; fixture.commit <= 60; fixture.commit++) {
+        ck_ok(insert_new(&fixture, 150));
+        model_expect(&fixture.model, fixture.tree, min_size(fixture.commit, 5));
+    }
+    ck_assert_uint_eq(as_inner(tree_root(fixture.tree))->memo_commit, 5);
+    fixture.commit = 5;
+    ck_ok(delete_some(&fixture, 10, false));
+    model_expect(&fixture.model, fixture.tree, 5);
+    finish(&fixture);
+}
+
 START_TEST(one_place_recurs_within_and_across_commits)
 {
     struct fixture fixture = start(_i ? 0 : 3, KEYS_NONE);
@@ -422,6 +436,7 @@ void add_tests(TCase *tests)
     tcase_add_loop_test(tests, matches_the_model_at_every_retained_commit, 0, 3 * KEY_SHAPES);
     tcase_add_test(tests, commits_may_arrive_out_of_order);
     tcase_add_test(tests, a_delete_spares_later_commits);
+    tcase_add_test(tests, a_remembered_snapshot_follows_splits_and_its_own_commit);
     tcase_add_loop_test(tests, one_place_recurs_within_and_across_commits, 0, 2);
     tcase_add_loop_test(tests, appends_fill_their_leaves, 0, 6);
     tcase_add_test(tests, falling_keys_in_a_gap_share_leaves);

@@ -40,9 +40,9 @@ static struct tally live_sum(struct node *node, uint64_t commit)
 {
     const struct leaf *leaf = as_leaf(node);
     struct tally sum = {0};
-    for (size_t i = 0; i < node->count; i++) {
+    for (size_t i = 0, steps = 0; i < node->count; i++) {
         if (node->level)
-            sum = tally_add(sum, chain_tally(&as_inner(node)->chains[i], commit));
+            sum = tally_add(sum, chain_tally(&as_inner(node)->chains[i], commit, &steps));
         else if (leaf->born[i] <= commit &&
                  !((leaf->dead & slot_bit(i)) && leaf->died[i] <= commit))
             sum = tally_add(sum, (struct tally){row_weight(leaf->rows[i]), 1});
@@ -97,9 +97,11 @@ static void check_weights(struct walk *walk, struct inner *inner, size_t at)
     require(walk, 8, keeps_definition_1(inner, at));
     require(walk, 9, tally_equal(ab_stored_load(&inner->stored[at]), stored_sum(child)));
     for (uint64_t commit = walk->horizon; commit <= walk->last_commit; commit++) {
-        struct tally live = live_sum(child, commit);
-        require(walk, 10, tally_equal(chain_tally(&inner->chains[at], commit), live));
-        require(walk, 10, tally_equal(inner_tally(inner, at, commit), live));
+        struct tally live = live_sum(child, commit), tallies[INNER_ENTRIES];
+        size_t steps = 0;
+        require(walk, 10, tally_equal(chain_tally(&inner->chains[at], commit, &steps), live));
+        ab_inner_tallies(inner, at + 1, commit, tallies);
+        require(walk, 10, tally_equal(tallies[at], live));
     }
 }
 
