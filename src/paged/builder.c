@@ -147,7 +147,7 @@ static int write_large_text(struct builder *builder, struct slice text, struct l
 /* Notes the keys of the leaf that has just gone under levels[1]. */
 static int hash_keys(struct builder *builder)
 {
-    size_t count = builder->leaf.shape.head.count;
+    size_t count = builder->leaf.shape.count;
     struct buffer *hashes = &builder->hashes;
     int status = buffer_reserve(hashes, count * sizeof(uint64_t));
     uint64_t previous = 0;
@@ -261,7 +261,7 @@ static int close_leaf(struct builder *builder, struct place high)
 
 static struct place last_place(const struct builder *builder)
 {
-    return leaf_draft_place(&builder->leaf, builder->leaf.shape.head.count - 1U);
+    return leaf_draft_place(&builder->leaf, builder->leaf.shape.count - 1);
 }
 
 /* The shortest place after `last` and not after `next`. */
@@ -279,12 +279,25 @@ static inline bool is_after(struct place place, struct place last)
 }
 
 /* A mistake here would be on the disk for good, so the caller's promises are checked. */
-static inline bool is_acceptable(const struct builder *builder, const struct record *record)
+static int count_in(struct builder *builder, const struct record *records, size_t count)
 {
-    return record->place.key.len <= KEY_MAX_BYTES && record->text.len <= RECORD_MAX_BYTES &&
-           record->weight >> 90 == 0 && record->place.arrival &&
-           record->place.arrival != UINT64_MAX &&
-           (!builder->facts.count || is_after(record->place, last_place(builder)));
+    struct trailer *facts = &builder->facts;
+    struct place last = facts->count ? last_place(builder) : (struct place){0};
+    for (const struct record *record = records; record < records + count; record++) {
+        uint64_t arrival = record->place.arrival;
+        if (record->place.key.len > KEY_MAX_BYTES || record->text.len > RECORD_MAX_BYTES ||
+            record->weight >> 90 || !arrival || arrival == UINT64_MAX ||
+            !is_after(record->place, last))
+            return fail(EINVAL, "a record for %s is out of order or beyond the limits",
+                        builder->file->path);
+        last = record->place;
+        facts->weight += record->weight;
+        facts->text_bytes += record->text.len;
+        facts->least_arrival = min_size(arrival, facts->least_arrival);
+        facts->greatest_arrival = max_size(arrival, facts->greatest_arrival);
+    }
+    facts->count += count;
+    return 0;
 }
 
 static int add_to_leaf(struct builder *builder, const struct record *record, bool large)
@@ -294,8 +307,9 @@ static int add_to_leaf(struct builder *builder, const struct record *record, boo
         int status = close_leaf(builder, fence);
         if (status)
             return status;
-        leaf_draft_start(&builder->leaf, fence,
-                         (struct tally){builder->facts.weight, builder->facts.count});
+        const struct leaf_shape *shape = &builder->leaf.shape;
+        struct tally within = {shape->units * shape->scale, shape->count};
+        leaf_draft_start(&builder->leaf, fence, tally_add(builder->leaf.before, within));
     }
     return 0;
 }
@@ -310,27 +324,19 @@ static int add_large(struct builder *builder, struct record record)
 
 int builder_add(struct builder *builder, const struct record *records, size_t count)
 {
-    struct trailer *facts = &builder->facts;
-    for (const struct record *record = records; count; count--, record++) {
-        if (!is_acceptable(builder, record))
-            return fail(EINVAL, "a record for %s is out of order or beyond the limits",
-                        builder->file->path);
-        if (!facts->count) {
-            place_keep(&builder->first, record->place);
-            leaf_draft_start(&builder->leaf, record->place, (struct tally){0});
-        }
-        int status = record->text.len > LEAF_TEXT_MAX_BYTES ? add_large(builder, *record)
-                                                            : add_to_leaf(builder, record, false);
-        if (status)
-            return status;
-        uint64_t arrival = record->place.arrival;
-        facts->count++;
-        facts->weight += record->weight;
-        facts->text_bytes += record->text.len;
-        facts->least_arrival = arrival < facts->least_arrival ? arrival : facts->least_arrival;
-        facts->greatest_arrival = max_size(arrival, facts->greatest_arrival);
+    bool starts = !builder->facts.count && count;
+    int status = count_in(builder, records, count);
+    if (!status && starts) {
+        place_keep(&builder->first, records->place);
+        leaf_draft_start(&builder->leaf, records->place, (struct tally){0});
     }
-    return 0;
+    for (size_t done = 0; done < count && !status;) {
+        const struct record *record = &records[done++];
+        status = record->text.len > LEAF_TEXT_MAX_BYTES ? add_large(builder, *record)
+                                                        : add_to_leaf(builder, record, false);
+        done += leaf_draft_extend(&builder->leaf, records + done, count - done);
+    }
+    return status;
 }
 
 /* The root is the last page that this adds. */

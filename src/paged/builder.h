@@ -17,7 +17,7 @@ int builder_new(const struct io_file *file, const struct builder_plan *plan, str
 /* Replaces the random number that tells this file's pages from any other's. Before any record. */
 void builder_set_identity(struct builder *builder, uint64_t identity);
 
-/* The records come in strictly rising order of place, and are copied. */
+/* The records come in strictly rising order of place, and are copied. Any failure is final. */
 int builder_add(struct builder *builder, const struct record *records, size_t count);
 int builder_finish(struct builder *builder);
 void builder_free(struct builder *builder); /* NULL is fine */

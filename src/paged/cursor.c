@@ -122,6 +122,7 @@ static int read_cached(struct partition_cursor *cursor, uint64_t position, struc
     rcu_enter();
     int status = reader_find(cursor->partition, BY_COUNT, position, &spare, &leaf, &index);
     if (!status) {
+        leaf_prefetch_places(leaf, index, min_size(most, leaf->leaf.count - index));
         *count = leaf_read(leaf, index, records, most, &cursor->keys, large);
         keep_texts(cursor, records, *count);
     }

@@ -10,6 +10,12 @@ struct large_pick {
 
 _Static_assert((int)PICKS_SLACK_BYTES <= (int)PAGE_SLACK_BYTES, "a fixed copy stays in bounds");
 
+/* For a line that is unlikely to be drawn again soon, and so should displace no page's head. */
+static inline __attribute__((always_inline)) void prefetch_once(const char *line)
+{
+    __builtin_prefetch(line, 0, 0);
+}
+
 /* Marks a lane that still has to search its group, whose first record is its index. */
 #define IN_GROUP ((uint32_t)1 << 31)
 
@@ -22,9 +28,9 @@ SPECIALIZED bool find_group(struct lane *lane, size_t width)
     lane->index = (uint32_t)probe.group * GROUP_RECORDS | IN_GROUP;
     lane->at = leaf_group(lane->page, probe.group, width);
     for (size_t at = 0; at < group_bytes(width); at += LINE_BYTES)
-        __builtin_prefetch(lane->at + at);
+        prefetch_once(lane->at + at);
     if (group_bytes(width) % LINE_BYTES)
-        __builtin_prefetch(lane->at + group_bytes(width) - 1);
+        prefetch_once(lane->at + group_bytes(width) - 1);
     return true;
 }
 
@@ -35,7 +41,7 @@ static inline bool find_evenly(struct lane *lane, enum measure measure)
         return false;
     lane->index = (uint32_t)index;
     lane->at = leaf_text_ends(lane->page, index, lane->page->leaf.sum_bytes);
-    __builtin_prefetch(lane->at);
+    prefetch_once(lane->at);
     return true;
 }
 
@@ -46,12 +52,13 @@ SPECIALIZED void search_group(struct lane *lane, size_t width)
     lane->at += group_sums_bytes(width) + within * sizeof(uint16_t);
 }
 
-static inline void prefetch_text(struct slice text)
+/* GCC drops a call to a function that only prefetches. */
+static inline __attribute__((always_inline)) void prefetch_text(struct slice text)
 {
-    __builtin_prefetch(text.data);
-    __builtin_prefetch(text.data + text.len - 1);
+    prefetch_once(text.data);
+    prefetch_once(text.data + text.len - 1);
     for (size_t at = LINE_BYTES; at < text.len && at < 4 * LINE_BYTES; at += LINE_BYTES)
-        __builtin_prefetch(text.data + at);
+        prefetch_once(text.data + at);
 }
 
 static int put_large(struct gather *gather, uint32_t slot, const struct record *record,
@@ -129,7 +136,7 @@ int gather_lanes(struct gather *gather, struct lane *lanes, size_t count)
         __builtin_prefetch(&picks->slots[lane->slot], 1);
     }
     for (size_t i = 0; picks->detailed && i < count; i++) {
-        leaf_prefetch_place(lanes[i].page, lanes[i].index);
+        leaf_prefetch_places(lanes[i].page, lanes[i].index, 1);
         __builtin_prefetch(&picks->details[lanes[i].slot], 1);
     }
     for (size_t done = 0; (done += put_texts(picks, lanes + done, count - done)) < count; done++) {

@@ -4,7 +4,7 @@
 #include "paged/reader.h"
 
 enum {
-    LANES = 64,           /* descents that wait on memory together */
+    LANES = 32,           /* descents that wait on memory together */
     PREFETCH_READS = 256, /* reads that wait on the disk together */
 };
 

@@ -11,9 +11,19 @@ size_t inner_search(const struct inner_page *inner, enum measure measure, weight
 
 size_t inner_child_for(const union page *page, struct place place)
 {
+    uint64_t wanted = key_prefix(place.key);
     size_t child = 0;
-    for (size_t left = page->inner.count; left > 1; left -= left / 2)
-        child += place_compare(inner_fence(page, child + left / 2), place) <= 0 ? left / 2 : 0;
+    for (size_t left = page->inner.count; left > 1; left -= left / 2) {
+        size_t probe = child + left / 2;
+        __builtin_prefetch(&page->inner.branches[child + (left - left / 2) / 2]);
+        __builtin_prefetch(&page->inner.branches[probe + (left - left / 2) / 2]);
+        struct place fence = inner_fence(page, probe);
+        uint64_t prefix = stored_key_prefix(fence.key);
+        if (__builtin_expect(prefix == wanted, 0))
+            child = place_compare(fence, place) <= 0 ? probe : child;
+        else
+            child += (size_t)(prefix < wanted) * (left / 2);
+    }
     return child;
 }
 

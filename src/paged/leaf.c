@@ -1,42 +1,62 @@
 #include "paged/leaf.h"
 
-static struct slice suffix_of(const union page *page, const struct leaf_layout *at, size_t index)
+/* The places of a leaf's records. */
+struct places {
+    struct slice prefix;
+    size_t suffix_len;
+    const char *key_ends;
+    const char *suffixes;
+    const char *arrivals;
+    size_t arrival_bits;
+    uint64_t arrival_base;
+};
+
+static inline struct places places_of(const union page *page)
 {
-    size_t len = page->leaf.suffix_len;
-    if (len != SUFFIXES_VARY)
-        return (struct slice){page->bytes + at->suffixes + index * len, len};
-    const char *ends = page->bytes + at->key_ends + index * sizeof(uint16_t);
-    size_t start = load_u16(ends);
-    return (struct slice){page->bytes + at->suffixes + start,
-                          load_u16(ends + sizeof(uint16_t)) - start};
+    const struct leaf_head *head = &page->leaf;
+    struct leaf_layout at = leaf_layout(head);
+    return (struct places){.prefix = {page->bytes + at.prefix, head->prefix_len},
+                           .suffix_len = head->suffix_len,
+                           .key_ends = page->bytes + at.key_ends,
+                           .suffixes = page->bytes + at.suffixes,
+                           .arrivals = page->bytes + at.arrivals,
+                           .arrival_bits = head->arrival_bits,
+                           .arrival_base = head->arrival_base};
 }
 
-static inline uint64_t arrival_of(const union page *page, const struct leaf_layout *at,
-                                  size_t index)
+static inline struct slice suffix_of(const struct places *places, size_t index)
 {
-    size_t bits = page->leaf.arrival_bits;
+    if (places->suffix_len != SUFFIXES_VARY)
+        return (struct slice){places->suffixes + index * places->suffix_len, places->suffix_len};
+    const char *ends = places->key_ends + index * sizeof(uint16_t);
+    size_t start = load_u16(ends);
+    return (struct slice){places->suffixes + start, load_u16(ends + sizeof(uint16_t)) - start};
+}
+
+static inline uint64_t arrival_of(const struct places *places, size_t index)
+{
+    size_t bits = places->arrival_bits;
     if (!bits)
-        return page->leaf.arrival_base + index;
-    uint64_t word = load_u64(page->bytes + at->arrivals + index * bits / 8) >> index * bits % 8;
-    return page->leaf.arrival_base + (word & UINT64_MAX >> (64 - bits));
+        return places->arrival_base + index;
+    uint64_t word = load_u64(places->arrivals + index * bits / 8) >> index * bits % 8;
+    return places->arrival_base + (word & UINT64_MAX >> (64 - bits));
 }
 
 uint64_t leaf_arrival(const union page *page, size_t index)
 {
-    struct leaf_layout at = leaf_layout(&page->leaf);
-    return arrival_of(page, &at, index);
+    struct places places = places_of(page);
+    return arrival_of(&places, index);
 }
 
-void leaf_prefetch_place(const union page *page, size_t index)
+void leaf_prefetch_places(const union page *page, size_t index, size_t count)
 {
-    const struct leaf_head *head = &page->leaf;
-    struct leaf_layout at = leaf_layout(head);
-    __builtin_prefetch(&head->arrival_base);
-    __builtin_prefetch(page->bytes + at.arrivals + index * head->arrival_bits / 8);
-    __builtin_prefetch(page->bytes + at.prefix);
-    __builtin_prefetch(page->bytes + (head->suffix_len == SUFFIXES_VARY
-                                          ? at.key_ends + index * sizeof(uint16_t)
-                                          : at.suffixes + index * head->suffix_len));
+    struct places places = places_of(page);
+    size_t bits = places.arrival_bits;
+    bool vary = places.suffix_len == SUFFIXES_VARY;
+    size_t each = vary ? sizeof(uint16_t) : places.suffix_len;
+    prefetch_bytes(places.prefix.data, places.prefix.len);
+    prefetch_bytes(places.arrivals + index * bits / 8, count * bits / 8);
+    prefetch_bytes((vary ? places.key_ends : places.suffixes) + index * each, count * each);
 }
 
 SPECIALIZED weight_t units_before(const union page *page, size_t index, size_t width)
@@ -83,97 +103,99 @@ size_t leaf_index_at(const union page *page, enum measure measure, weight_t offs
 
 size_t leaf_rank(const union page *page, struct place place)
 {
-    struct leaf_layout at = leaf_layout(&page->leaf);
-    struct slice prefix = {page->bytes + at.prefix, page->leaf.prefix_len};
+    struct places places = places_of(page);
+    size_t count = page->leaf.count;
+    size_t each = places.suffix_len == SUFFIXES_VARY ? sizeof(uint16_t) : places.suffix_len;
+    /* One wait for the whole column is shorter than one for each step of the search. */
+    prefetch_bytes(places.prefix.data, min_size(places.prefix.len + count * each, 2 * KIB));
     struct slice front = place.key;
-    slice_take(&place.key, prefix.len, &front);
-    int order = slice_compare(front, prefix);
+    slice_take(&place.key, places.prefix.len, &front);
+    int order = slice_compare(front, places.prefix);
     if (order)
-        return order < 0 ? 0 : page->leaf.count;
-    size_t low = 0;
-    for (size_t high = page->leaf.count; low < high;) {
-        size_t middle = (low + high) / 2;
-        order = slice_compare(suffix_of(page, &at, middle), place.key);
-        if (order < 0 || (!order && arrival_of(page, &at, middle) < place.arrival))
-            low = middle + 1;
-        else
-            high = middle;
+        return order < 0 ? 0 : count;
+    uint64_t wanted = key_prefix(place.key);
+    size_t rank = 0;
+    for (size_t left = count + 1; left > 1; left -= left / 2) {
+        size_t probe = rank + left / 2 - 1;
+        struct slice suffix = suffix_of(&places, probe);
+        uint64_t prefix = stored_key_prefix(suffix);
+        bool before = prefix < wanted;
+        if (__builtin_expect(prefix == wanted, 0))
+            before = place_compare((struct place){suffix, arrival_of(&places, probe)}, place) < 0;
+        rank += (size_t)before * (left / 2);
     }
-    return low;
-}
-
-static inline void copy_key_part(char *to, struct slice part)
-{
-    if (part.len <= KEY_SLACK_BYTES)
-        memcpy(to, part.data, KEY_SLACK_BYTES);
-    else
-        memcpy(to, part.data, part.len);
+    return rank;
 }
 
 /* Returns how many there was room for. */
 static size_t read_places(const union page *page, size_t index, struct record *records,
                           size_t count, struct key_room *keys)
 {
-    struct leaf_layout at = leaf_layout(&page->leaf);
-    struct slice prefix = {page->bytes + at.prefix, page->leaf.prefix_len};
-    size_t used = 0;
-    for (size_t i = 0; i < count; i++) {
-        struct slice suffix = suffix_of(page, &at, index + i);
-        struct slice key = {keys->bytes + used, prefix.len + suffix.len};
-        if (used + key.len + KEY_SLACK_BYTES > sizeof keys->bytes)
+    struct places places = places_of(page);
+    struct slice prefix = places.prefix;
+    char *key = keys->bytes;
+    size_t key_len = prefix.len + places.suffix_len;
+    if (key_len <= KEY_SLACK_BYTES) { /* as all numbers and times are: copies of a fixed size */
+        const char *suffix = places.suffixes + index * places.suffix_len;
+        count = min_size(count, sizeof keys->bytes / KEY_SLACK_BYTES - 1);
+        for (size_t i = 0; i < count; i++, key += key_len, suffix += places.suffix_len) {
+            memcpy(key, prefix.data, KEY_SLACK_BYTES);
+            memcpy(key + prefix.len, suffix, KEY_SLACK_BYTES);
+            records[i].place = (struct place){{key, key_len}, arrival_of(&places, index + i)};
+        }
+        return count;
+    }
+    for (size_t i = 0; i < count; i++, key += key_len) {
+        struct slice suffix = suffix_of(&places, index + i);
+        key_len = prefix.len + suffix.len;
+        if ((size_t)(key - keys->bytes) + key_len > sizeof keys->bytes)
             return i;
-        copy_key_part(keys->bytes + used, prefix);
-        copy_key_part(keys->bytes + used + prefix.len, suffix);
-        used += key.len;
-        records[i].place = (struct place){key, arrival_of(page, &at, index + i)};
+        copy_bytes(key, prefix);
+        copy_bytes(key + prefix.len, suffix);
+        records[i].place = (struct place){{key, key_len}, arrival_of(&places, index + i)};
     }
     return count;
 }
 
-/* Returns how many come before the first large one. */
-static size_t read_texts(const union page *page, size_t index, struct record *records, size_t count)
-{
-    size_t width = page->leaf.sum_bytes;
-    const char *ends = leaf_text_ends(page, index, width);
-    for (size_t i = 0; i < count; i++) {
-        records[i].text = text_between(page, ends);
-        if (text_is_large(ends))
-            return i;
-        ends += sizeof(uint16_t);
-        if ((index + i + 1) % GROUP_RECORDS == 0)
-            ends += sizeof(uint16_t) + group_sums_bytes(width);
-    }
-    return count;
-}
-
-SPECIALIZED void read_weights(const union page *page, size_t index, struct record *records,
-                              size_t count, size_t width)
+/* Reads texts and weights. Returns how many come before the first large one, which it reads too. */
+SPECIALIZED size_t read_groups(const union page *page, size_t index, struct record *records,
+                               size_t count, size_t width)
 {
     weight_t scale = page->leaf.scale;
-    weight_t before = units_before(page, index, width);
-    for (size_t i = 0; i < count; i++) {
-        weight_t after = units_before(page, index + i + 1, width);
-        records[i].weight = (after - before) * scale;
-        before = after;
+    size_t within = index % GROUP_RECORDS;
+    for (size_t done = 0, group = index / GROUP_RECORDS; done < count; group++, within = 0) {
+        const char *sums = leaf_group(page, group, width);
+        const char *ends = sums + group_sums_bytes(width);
+        weight_t all = leaf_summary(page, group + 1, width) - leaf_summary(page, group, width);
+        weight_t before = within ? load_sum(sums, within - 1, width) : 0;
+        for (size_t end = min_size(within + count - done, GROUP_RECORDS); within < end; within++) {
+            weight_t after = within + 1 < GROUP_RECORDS ? load_sum(sums, within, width) : all;
+            weight_t units = width < sizeof units ? (uint64_t)(after - before) : after - before;
+            before = after;
+            records[done].weight = width ? units * scale : scale;
+            bool large = text_is_large(ends + within * sizeof(uint16_t));
+            records[done].text = text_between(page, ends + within * sizeof(uint16_t));
+            if (large)
+                return done;
+            done++;
+        }
     }
+    return count;
 }
 
 size_t leaf_read(const union page *page, size_t index, struct record *records, size_t most,
                  struct key_room *keys, struct large_text *large)
 {
-    size_t count = read_texts(page, index, records, min_size(most, page->leaf.count - index));
+    size_t width = page->leaf.sum_bytes;
+    size_t count = min_size(most, page->leaf.count - index);
+    count = width ? FOR_WIDTH(width, read_groups, page, index, records, count)
+                  : read_groups(page, index, records, count, 0);
     large->len = 0;
     if (!count) {
         memcpy(large, records->text.data, sizeof *large);
         count = 1;
     }
-    count = read_places(page, index, records, count, keys);
-    if (page->leaf.sum_bytes)
-        FOR_WIDTH(page->leaf.sum_bytes, read_weights, page, index, records, count);
-    else
-        for (size_t i = 0; i < count; i++)
-            records[i].weight = page->leaf.scale;
-    return count;
+    return read_places(page, index, records, count, keys);
 }
 
 static bool head_is_sound(const struct leaf_head *head)

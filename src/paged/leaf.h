@@ -108,12 +108,17 @@ SPECIALIZED bool leaf_probe_summary(const union page *page, weight_t offset,
 {
     size_t groups = groups_for(page->leaf.count);
     size_t each = summary_width(width);
-    weight_t units = weight_divide(offset, page->leaf.scale);
-    if (units >= leaf_summary(page, groups, width))
-        return false;
-    probe->group = sums_search(page->bytes + sizeof(struct leaf_head) + each, groups, units, each);
+    const char *second = page->bytes + sizeof(struct leaf_head) + each;
+    if (width < sizeof(weight_t) && (offset | page->leaf.scale) >> 64 == 0) {
+        uint64_t units = (uint64_t)offset / (uint64_t)page->leaf.scale;
+        probe->group = sums_search(second, groups, units, each);
+        probe->units = units - (uint64_t)leaf_summary(page, probe->group, width);
+        return units < (uint64_t)leaf_summary(page, groups, width);
+    }
+    weight_t units = offset / page->leaf.scale;
+    probe->group = sums_search(second, groups, units, each);
     probe->units = units - leaf_summary(page, probe->group, width);
-    return true;
+    return units < leaf_summary(page, groups, width);
 }
 
 /* The record that covers `offset` by count, or in a leaf without sums; the count if none does. */
@@ -157,7 +162,7 @@ size_t leaf_rank(const union page *page, struct place place);
 struct tally leaf_tally_before(const union page *page, size_t index);
 
 uint64_t leaf_arrival(const union page *page, size_t index);
-void leaf_prefetch_place(const union page *page, size_t index);
+void leaf_prefetch_places(const union page *page, size_t index, size_t count);
 
 enum {
     KEY_SLACK_BYTES = 16
@@ -165,7 +170,7 @@ enum {
 
 /* Room for keys to be put together in. */
 struct key_room {
-    char bytes[4 * KEY_MAX_BYTES + KEY_SLACK_BYTES];
+    char bytes[8 * KEY_MAX_BYTES + KEY_SLACK_BYTES];
 };
 
 /*

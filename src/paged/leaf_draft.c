@@ -2,27 +2,12 @@
 
 #include "paged/leaf.h"
 
-size_t shared_prefix_len(struct slice a, struct slice b)
-{
-    size_t most = min_size(a.len, b.len);
-    size_t len = 0;
-    for (; len + sizeof(uint64_t) <= most; len += sizeof(uint64_t)) {
-        uint64_t differing = load_u64(a.data + len) ^ load_u64(b.data + len);
-        if (differing)
-            return len + (size_t)__builtin_ctzll(differing) / 8;
-    }
-    while (len < most && a.data[len] == b.data[len])
-        len++;
-    return len;
-}
-
 void leaf_draft_start(struct leaf_draft *draft, struct place low, struct tally before)
 {
     place_keep(&draft->low, low);
     draft->key_ends[0] = 0;
-    draft->shape = (struct leaf_shape){.head = {.weight_before = before.weight,
-                                                .count_before = before.count,
-                                                .low_key_len = (uint16_t)low.key.len}};
+    draft->before = before;
+    draft->shape = (struct leaf_shape){0};
 }
 
 static weight_t common_divisor(weight_t a, weight_t b)
@@ -38,98 +23,167 @@ static weight_t common_divisor(weight_t a, weight_t b)
 static inline void shape_add_key(struct leaf_shape *shape, const struct leaf_draft *draft,
                                  struct slice key)
 {
-    struct leaf_head *head = &shape->head;
     struct slice first = {draft->keys, draft->key_ends[1]};
-    size_t prefix_len = head->count ? shared_prefix_len(first, key) : key.len;
-    bool vary = head->count && (head->suffix_len == SUFFIXES_VARY || key.len != first.len);
-    head->prefix_len = (uint16_t)prefix_len;
-    head->suffix_len = vary ? SUFFIXES_VARY : (uint16_t)(key.len - prefix_len);
-    head->high_key_len = (uint16_t)(key.len + 1);
-    shape->key_bytes += (uint32_t)key.len;
+    bool vary = shape->count && (shape->suffix_len == SUFFIXES_VARY || key.len != first.len);
+    shape->prefix_len = shape->count ? shared_prefix_len(first, key) : key.len;
+    shape->suffix_len = vary ? SUFFIXES_VARY : key.len - shape->prefix_len;
+    shape->key_bytes += key.len;
 }
 
 static inline void shape_add_arrival(struct leaf_shape *shape, uint64_t arrival)
 {
-    struct leaf_head *head = &shape->head;
     bool counts_up =
-        !head->count || (!head->arrival_bits && arrival - 1 == shape->greatest_arrival);
-    if (!head->count || arrival < head->arrival_base)
-        head->arrival_base = arrival;
-    if (arrival > shape->greatest_arrival)
-        shape->greatest_arrival = arrival;
-    unsigned bits = bits_needed((shape->greatest_arrival - head->arrival_base) | 1);
-    head->arrival_bits = (uint8_t)(counts_up ? 0 : bits > 56 ? 64 : bits);
+        !shape->count || (!shape->arrival_bits && arrival - 1 == shape->greatest_arrival);
+    shape->least_arrival = shape->count ? min_size(shape->least_arrival, arrival) : arrival;
+    shape->greatest_arrival = max_size(shape->greatest_arrival, arrival);
+    unsigned bits = bits_needed((shape->greatest_arrival - shape->least_arrival) | 1);
+    shape->arrival_bits = counts_up ? 0 : bits > 56 ? 64 : bits;
+}
+
+/* Whether each group of the draft's records still fits 16 bits once its units are `finer`. */
+static bool groups_stay_narrow(const struct leaf_draft *draft, weight_t finer)
+{
+    weight_t sum = 0;
+    for (size_t i = 0; i < draft->shape.count && sum <= UINT16_MAX; i++)
+        sum = (i % GROUP_RECORDS ? sum : 0) + draft->units[i] * finer;
+    return sum <= UINT16_MAX;
 }
 
 /* Returns the weight in units. `finer` is how many of those make one of the units so far. */
-static inline weight_t shape_add_weight(struct leaf_shape *shape, weight_t weight, weight_t *finer)
+static inline weight_t shape_add_weight(struct leaf_shape *shape, const struct leaf_draft *draft,
+                                        weight_t weight, weight_t *finer)
 {
-    struct leaf_head *head = &shape->head;
-    bool equal = !head->count || (!head->sum_bytes && weight == head->scale);
-    weight_t units = head->scale ? weight_divide(weight, head->scale) : 0;
-    if (units * head->scale != weight) {
-        weight_t scale = common_divisor(weight, head->scale);
-        *finer = head->scale / scale;
-        head->scale = scale;
-        units = weight / scale;
+    bool equal = !shape->count || (!shape->sum_bytes && weight == shape->scale);
+    bool narrow = shape->sum_bytes <= 2;
+    weight_t units = shape->scale ? weight_divide(weight, shape->scale) : 0;
+    if (__builtin_expect(units * shape->scale != weight, 0)) {
+        weight_t scale = common_divisor(weight, shape->scale);
+        *finer = shape->scale / scale;
+        shape->scale = scale;
         shape->units *= *finer;
         shape->group_units *= *finer;
-        shape->heaviest_group_units *= *finer;
+        units = weight / scale;
+        narrow = groups_stay_narrow(draft, *finer);
     }
     shape->units += units;
-    shape->group_units = (head->count % GROUP_RECORDS ? shape->group_units : 0) + units;
-    if (shape->group_units > shape->heaviest_group_units)
-        shape->heaviest_group_units = shape->group_units;
-    head->sum_bytes = equal                                       ? 0
-                      : shape->heaviest_group_units <= UINT16_MAX ? 2
-                      : shape->units <= UINT32_MAX                ? 4
-                      : shape->units <= UINT64_MAX                ? 8
-                                                                  : 16;
+    shape->group_units = (shape->count % GROUP_RECORDS ? shape->group_units : 0) + units;
+    shape->sum_bytes = equal                                        ? 0
+                       : narrow && shape->group_units <= UINT16_MAX ? 2
+                       : shape->units <= UINT32_MAX                 ? 4
+                       : shape->units <= UINT64_MAX                 ? 8
+                                                                    : 16;
     return units;
 }
 
-static inline size_t texts_at(const struct leaf_shape *shape)
+static inline struct leaf_head make_head(const struct leaf_draft *draft,
+                                         const struct leaf_shape *shape, size_t high_key_len)
 {
-    return leaf_layout(&shape->head).suffixes + shape->key_bytes -
-           (size_t)shape->head.count * shape->head.prefix_len;
+    return (struct leaf_head){.weight_before = draft->before.weight,
+                              .count_before = draft->before.count,
+                              .arrival_base = shape->least_arrival,
+                              .scale = shape->scale,
+                              .count = (uint16_t)shape->count,
+                              .sum_bytes = (uint8_t)shape->sum_bytes,
+                              .arrival_bits = (uint8_t)shape->arrival_bits,
+                              .low_key_len = (uint16_t)draft->low.key_len,
+                              .high_key_len = (uint16_t)high_key_len,
+                              .prefix_len = (uint16_t)shape->prefix_len,
+                              .suffix_len = (uint16_t)shape->suffix_len};
 }
 
-/* Most keys and many texts are this short, and a call would cost more than the copy. */
-static inline void copy_bytes(char *to, struct slice from)
+static inline size_t texts_at(const struct leaf_head *head, size_t key_bytes)
 {
-    if (from.len >= 8 && from.len <= 16) {
-        memcpy(to, from.data, 8);
-        memcpy(to + from.len - 8, from.data + from.len - 8, 8);
-    } else if (from.len) {
-        memcpy(to, from.data, from.len);
-    }
+    return leaf_layout(head).suffixes + key_bytes - (size_t)head->count * head->prefix_len;
+}
+
+static inline __attribute__((always_inline)) void
+store_record(struct leaf_draft *draft, size_t index, const struct record *record, size_t key_at,
+             size_t text_at, weight_t units)
+{
+    draft->units[index] = units;
+    draft->arrivals[index] = record->place.arrival;
+    draft->key_ends[index + 1] = (uint32_t)(key_at + record->place.key.len);
+    draft->text_ends[index] = (uint16_t)(text_at + record->text.len);
+    copy_bytes(draft->keys + key_at, record->place.key);
+    copy_bytes(draft->texts + text_at, record->text);
 }
 
 bool leaf_draft_add(struct leaf_draft *draft, const struct record *record, bool large)
 {
     struct leaf_shape shape = draft->shape;
-    size_t index = shape.head.count;
+    size_t index = shape.count;
     weight_t finer = 1;
     shape_add_key(&shape, draft, record->place.key);
     shape_add_arrival(&shape, record->place.arrival);
-    weight_t units = shape_add_weight(&shape, record->weight, &finer);
-    shape.text_bytes += (uint32_t)record->text.len;
-    shape.head.count++;
+    weight_t units = shape_add_weight(&shape, draft, record->weight, &finer);
+    shape.text_bytes += record->text.len;
+    shape.count++;
+    struct leaf_head head = make_head(draft, &shape, record->place.key.len + 1);
     if (index == LEAF_MAX_RECORDS || shape.key_bytes > DRAFT_KEY_BYTES ||
-        texts_at(&shape) + shape.text_bytes > PAGE_END)
+        texts_at(&head, shape.key_bytes) + shape.text_bytes > PAGE_END)
         return false;
 
     if (finer != 1)
         for (size_t i = 0; i < index; i++)
             draft->units[i] *= finer;
-    copy_bytes(draft->keys + draft->shape.key_bytes, record->place.key);
-    copy_bytes(draft->texts + draft->shape.text_bytes, record->text);
-    draft->units[index] = units;
-    draft->arrivals[index] = record->place.arrival;
-    draft->key_ends[index + 1] = shape.key_bytes;
-    draft->text_ends[index] = (uint16_t)(shape.text_bytes | (large ? TEXT_IS_LARGE : 0));
+    store_record(draft, index, record, draft->shape.key_bytes, draft->shape.text_bytes, units);
+    draft->text_ends[index] |= large ? TEXT_IS_LARGE : 0;
     draft->shape = shape;
     return true;
+}
+
+/* The most that the last group may come to before the sums need more bytes. */
+static uint64_t group_units_limit(const struct leaf_shape *shape)
+{
+    uint64_t earlier = (uint64_t)(shape->units - shape->group_units);
+    return shape->sum_bytes <= 2 ? UINT16_MAX
+                                 : (shape->sum_bytes == 4 ? UINT32_MAX : UINT64_MAX) - earlier;
+}
+
+size_t leaf_draft_extend(struct leaf_draft *draft, const struct record *records, size_t count)
+{
+    struct leaf_shape *shape = &draft->shape;
+    if (!shape->scale || (shape->scale | shape->units) >> 64)
+        return 0;
+    struct leaf_head head = make_head(draft, shape, 1);
+    const struct slice prefix = {draft->keys, shape->prefix_len};
+    const size_t suffix_len = shape->suffix_len;
+    const size_t bits = shape->arrival_bits;
+    const size_t each = (bits + 7) / 8 + (suffix_len == SUFFIXES_VARY ? sizeof(uint16_t) : 0);
+    const uint64_t scale = (uint64_t)shape->scale;
+    const uint64_t spare_units = group_units_limit(shape) - (uint64_t)shape->group_units;
+    size_t used = texts_at(&head, shape->key_bytes) + shape->text_bytes;
+    size_t first = shape->count;
+    size_t end = min_size(first + count, groups_for(first) * GROUP_RECORDS);
+    uint64_t added_units = 0;
+    for (const struct record *record = records; shape->count < end; record++) {
+        struct slice key = record->place.key;
+        uint64_t arrival = record->place.arrival;
+        uint64_t least = min_size(shape->least_arrival, arrival);
+        uint64_t greatest = max_size(shape->greatest_arrival, arrival);
+        uint64_t units = (uint64_t)record->weight / scale;
+        used += each + record->text.len + key.len - prefix.len;
+        if (record->text.len > LEAF_TEXT_MAX_BYTES || used + key.len > PAGE_END ||
+            (suffix_len != SUFFIXES_VARY && key.len != prefix.len + suffix_len) ||
+            shared_prefix_len((struct slice){prefix.data, draft->key_ends[1]}, key) < prefix.len ||
+            shape->key_bytes + key.len > DRAFT_KEY_BYTES ||
+            (bits ? (greatest - least) >> (bits - 1) > 1
+                  : arrival - 1 != shape->greatest_arrival) ||
+            units * scale != record->weight || units > spare_units - added_units ||
+            (!shape->sum_bytes && units != 1))
+            break;
+        size_t key_at = shape->key_bytes;
+        size_t text_at = shape->text_bytes;
+        shape->key_bytes += key.len;
+        shape->text_bytes += record->text.len;
+        shape->least_arrival = least;
+        shape->greatest_arrival = greatest;
+        added_units += units;
+        store_record(draft, shape->count++, record, key_at, text_at, units);
+    }
+    shape->units += added_units;
+    shape->group_units += added_units;
+    return shape->count - first;
 }
 
 static void store_u16(char *bytes, size_t index, size_t value)
@@ -176,12 +230,12 @@ static void write_texts(const struct leaf_draft *draft, union page *page, size_t
 /* Writes zeroes up to 8 bytes past the end. */
 static void write_arrivals(const struct leaf_draft *draft, char *out)
 {
-    const struct leaf_head *head = &draft->shape.head;
-    size_t bits = head->arrival_bits;
+    const struct leaf_shape *shape = &draft->shape;
+    size_t bits = shape->arrival_bits;
     uint64_t word = 0;
     size_t held = 0;
-    for (size_t i = 0; bits && i < head->count; i++) {
-        word |= (draft->arrivals[i] - head->arrival_base) << held;
+    for (size_t i = 0; bits && i < shape->count; i++) {
+        word |= (draft->arrivals[i] - shape->least_arrival) << held;
         memcpy(out, &word, sizeof word);
         held += bits;
         out += held / 8;
@@ -215,14 +269,12 @@ static void write_keys(const struct leaf_draft *draft, union page *page,
 
 void leaf_draft_finish(const struct leaf_draft *draft, struct place high, union page *page)
 {
-    struct leaf_shape shape = draft->shape;
-    shape.head.high_key_len = (uint16_t)high.key.len;
-    page->leaf = shape.head;
-    struct leaf_layout at = leaf_layout(&shape.head);
-    if (shape.head.sum_bytes)
-        FOR_WIDTH(shape.head.sum_bytes, write_sums, draft, page);
+    page->leaf = make_head(draft, &draft->shape, high.key.len);
+    struct leaf_layout at = leaf_layout(&page->leaf);
+    if (page->leaf.sum_bytes)
+        FOR_WIDTH(page->leaf.sum_bytes, write_sums, draft, page);
     write_arrivals(draft, page->bytes + at.arrivals);
     fence_store(fence_store(page->bytes + at.fences, place_kept(&draft->low)), high);
     write_keys(draft, page, &at);
-    write_texts(draft, page, texts_at(&shape));
+    write_texts(draft, page, texts_at(&page->leaf, draft->shape.key_bytes));
 }

@@ -10,17 +10,23 @@ enum {
 
 /* All that the size of the page depends on. */
 struct leaf_shape {
-    struct leaf_head head;
+    size_t count;
+    size_t text_bytes;
+    size_t key_bytes;
+    size_t prefix_len;
+    size_t suffix_len;
+    uint64_t least_arrival;
+    uint64_t greatest_arrival;
+    size_t arrival_bits;
+    size_t sum_bytes;
+    weight_t scale;
     weight_t units;
     weight_t group_units; /* of the last group */
-    weight_t heaviest_group_units;
-    uint64_t greatest_arrival;
-    uint32_t key_bytes;
-    uint32_t text_bytes;
 };
 
 struct leaf_draft {
     struct leaf_shape shape;
+    struct tally before;
     struct kept_place low;
     weight_t units[LEAF_MAX_RECORDS];
     uint64_t arrivals[LEAF_MAX_RECORDS];
@@ -38,6 +44,12 @@ void leaf_draft_start(struct leaf_draft *draft, struct place low, struct tally b
  */
 bool leaf_draft_add(struct leaf_draft *draft, const struct record *record, bool large);
 
+/*
+ * A quicker way to the same result, for as many of the records as surely fit in the last group and
+ * change no width, prefix or scale. Returns how many.
+ */
+size_t leaf_draft_extend(struct leaf_draft *draft, const struct record *records, size_t count);
+
 /* Of a draft that is not empty. */
 static inline struct place leaf_draft_place(const struct leaf_draft *draft, size_t index)
 {
@@ -50,4 +62,16 @@ static inline struct place leaf_draft_place(const struct leaf_draft *draft, size
 void leaf_draft_finish(const struct leaf_draft *draft, struct place high, union page *page);
 
 /* How many bytes both begin with. */
-size_t shared_prefix_len(struct slice a, struct slice b);
+static inline size_t shared_prefix_len(struct slice a, struct slice b)
+{
+    size_t most = min_size(a.len, b.len);
+    size_t len = 0;
+    for (; len + sizeof(uint64_t) <= most; len += sizeof(uint64_t)) {
+        uint64_t differing = load_u64(a.data + len) ^ load_u64(b.data + len);
+        if (differing)
+            return len + (size_t)__builtin_ctzll(differing) / 8;
+    }
+    while (len < most && a.data[len] == b.data[len])
+        len++;
+    return len;
+}

@@ -55,6 +55,25 @@ static inline uint64_t load_u64(const char *bytes)
     return value;
 }
 
+/* Always inlined, since GCC drops a call to a function that only prefetches. */
+static inline __attribute__((always_inline)) void prefetch_bytes(const char *bytes, size_t len)
+{
+    for (size_t at = 0; at < len; at += LINE_BYTES)
+        __builtin_prefetch(bytes + at);
+    __builtin_prefetch(bytes + len);
+}
+
+/* Most keys and many texts are this short, and a call would cost more than the copy. */
+static inline void copy_bytes(char *to, struct slice from)
+{
+    if (from.len >= 8 && from.len <= 16) {
+        memcpy(to, from.data, 8);
+        memcpy(to + from.len - 8, from.data + from.len - 8, 8);
+    } else if (from.len) {
+        memcpy(to, from.data, from.len);
+    }
+}
+
 static inline size_t fence_bytes(size_t key_len)
 {
     return sizeof(uint64_t) + key_len;
@@ -72,6 +91,13 @@ static inline char *fence_store(char *bytes, struct place fence)
     if (fence.key.len)
         memcpy(bytes + sizeof fence.arrival, fence.key.data, fence.key.len);
     return bytes + fence_bytes(fence.key.len);
+}
+
+/* As key_prefix(), for a key in a page, which can be read beyond. */
+static inline uint64_t stored_key_prefix(struct slice key)
+{
+    uint64_t word = __builtin_bswap64(load_u64(key.data));
+    return key.len >= sizeof word ? word : word & ~(UINT64_MAX >> 8 * key.len);
 }
 
 /* A place with its own copy of the key. */

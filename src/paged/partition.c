@@ -149,6 +149,7 @@ int partition_locate(struct partition *partition, enum measure measure, weight_t
         struct record record;
         struct key_room keys;
         struct large_text large;
+        leaf_prefetch_places(leaf, index, 1);
         leaf_read(leaf, index, &record, 1, &keys, &large);
         *place = copy_place(record.place, key);
         *before = leaf_tally_before(leaf, index);

@@ -207,7 +207,9 @@ int reader_descend(const struct partition *partition, struct goal *goal, uint32_
         const struct branch *branch = &parent->inner.branches[child];
         goal->offset -= branch_offset(branch, goal->measure);
         *page = cache_find(&partition->space, branch->page, kind - 1);
-        if (!*page)
+        if (*page)
+            prefetch_bytes((*page)->bytes, 2 * LINE_BYTES);
+        else
             status = load(partition, inner_link(parent, child), spare, page);
     }
     return status;

@@ -36,26 +36,37 @@ SPECIALIZED int choose_children(const struct partition *partition, struct flight
     return 0;
 }
 
-static void enter_children(const struct partition *partition, struct flight *flight, uint32_t kind)
+static void enter_children(const struct gather *gather, struct flight *flight, uint32_t kind)
 {
-    const struct cache_space space = partition->space;
-    for (size_t i = 0; i < flight->count;) {
+    const struct cache_space space = gather->partition->space;
+    bool detailed = gather->picks->detailed;
+    size_t count = flight->count;
+    for (size_t i = 0; i < count; i++) {
+        /* The first in the bucket is nearly always the one. */
+        uint32_t first = atomic_load_explicit(cache_bucket(&space, flight->lanes[i].index),
+                                              memory_order_relaxed);
+        const char *page = space.table.pages[first - (first > 0)].page.bytes;
+        __builtin_prefetch(&space.table.frames[first]);
+        if (kind != PAGE_LEAF || detailed)
+            __builtin_prefetch(page);
+        if (kind == PAGE_LEAF) {
+            __builtin_prefetch(page + LINE_BYTES);
+            __builtin_prefetch(page + 2 * LINE_BYTES);
+        }
+    }
+    for (size_t i = 0; i < count;) {
         struct lane *lane = &flight->lanes[i];
-        const union page *page = cache_find(&space, lane->index, kind);
-        if (!page) {
-            flight->missed |= (uint64_t)1 << flight->origins[i];
-            flight->count--;
-            *lane = flight->lanes[flight->count];
-            flight->origins[i] = flight->origins[flight->count];
+        lane->page = cache_find(&space, lane->index, kind);
+        if (lane->page) {
+            i++;
             continue;
         }
-        if (kind == PAGE_LEAF) {
-            __builtin_prefetch(page->bytes + LINE_BYTES);
-            __builtin_prefetch(page->bytes + 2 * LINE_BYTES);
-        }
-        lane->page = page;
-        i++;
+        flight->missed |= (uint64_t)1 << flight->origins[i];
+        count--;
+        *lane = flight->lanes[count];
+        flight->origins[i] = flight->origins[count];
     }
+    flight->count = count;
 }
 
 /* Inside a read section. `missed` gets a bit for each target that needs the file. */
@@ -78,7 +89,7 @@ static int select_cached(struct gather *gather, const struct target *targets, si
         flight.origins[i] = (uint8_t)i;
     }
     if (!root) {
-        *missed = UINT64_MAX >> (LANES - count);
+        *missed = UINT64_MAX >> (64 - count);
         return 0;
     }
     for (uint32_t kind = partition->root.kind; kind != PAGE_LEAF; kind--) {
@@ -86,7 +97,7 @@ static int select_cached(struct gather *gather, const struct target *targets, si
                                                   : choose_children(partition, &flight, BY_COUNT);
         if (status)
             return status;
-        enter_children(partition, &flight, kind - 1);
+        enter_children(gather, &flight, kind - 1);
     }
     *missed = flight.missed;
     return gather_lanes(gather, flight.lanes, flight.count);
