@@ -30,7 +30,7 @@ static int kill_tuples(struct change *change, struct leaf *leaf, const struct tu
 static int delete_range(struct change *change, const struct range *range, uint64_t commit)
 {
     struct tuple_key from = key_before_place(range->from), to = key_before_place(range->to);
-    struct node *next = tree_root(change->tree);
+    struct node *next = range->has_end && !key_less(&from, &to) ? NULL : tree_root(change->tree);
     int status = 0;
     while (!status && next) {
         struct tuple_key key = from;

@@ -44,7 +44,7 @@ struct inner {
     chain_t chains[INNER_ENTRIES];
     struct node *children[INNER_ENTRIES];
     struct latest latest[INNER_ENTRIES];
-    struct tuple_key lows[INNER_ENTRIES]; /* the first is never compared */
+    struct tuple_key lows[INNER_ENTRIES]; /* a search does not look at the first */
     struct stored stored[INNER_ENTRIES];
     struct memo memo;
 };

@@ -5,6 +5,12 @@ static void set_pending(struct leaf *leaf, slots_t slots)
     atomic_store_explicit(&leaf->pending, slots, memory_order_relaxed);
 }
 
+static uint64_t own_prefix(const struct leaf *leaf, struct slice key)
+{
+    struct slice shared;
+    return slice_take(&key, leaf->shared_bytes, &shared) ? key_prefix(key) : 0;
+}
+
 /* Without branches, so that the searches for several items overlap. */
 static size_t prefixes_below(const struct leaf *leaf, size_t count, uint64_t prefix)
 {
@@ -19,26 +25,28 @@ static size_t prefixes_below(const struct leaf *leaf, size_t count, uint64_t pre
     return low + (leaf->prefixes[leaf->order[low]] < prefix);
 }
 
-static bool tuple_less(const struct leaf *leaf, size_t position, const struct tuple_key *key)
+static bool tuple_less(const struct leaf *leaf, size_t position, uint64_t prefix,
+                       const struct tuple_key *key)
 {
     size_t slot = leaf->order[position];
-    if (leaf->prefixes[slot] != key->prefix)
-        return leaf->prefixes[slot] < key->prefix;
+    if (leaf->prefixes[slot] != prefix)
+        return leaf->prefixes[slot] < prefix;
     struct tuple_key own = leaf_key(leaf, slot);
     return key_less(&own, key);
 }
 
 /* The position of `key`, known to be at least `low`. */
-static size_t position_from(const struct leaf *leaf, size_t low, const struct tuple_key *key)
+static size_t position_from(const struct leaf *leaf, size_t low, uint64_t prefix,
+                            const struct tuple_key *key)
 {
     size_t high = leaf->node.count;
-    if (low == high || !tuple_less(leaf, low, key))
+    if (low == high || !tuple_less(leaf, low, prefix, key))
         return low;
-    if (tuple_less(leaf, --high, key))
+    if (tuple_less(leaf, --high, prefix, key))
         return high + 1;
     for (low++; low < high;) {
         size_t middle = (low + high) / 2;
-        if (tuple_less(leaf, middle, key))
+        if (tuple_less(leaf, middle, prefix, key))
             low = middle + 1;
         else
             high = middle;
@@ -48,7 +56,8 @@ static size_t position_from(const struct leaf *leaf, size_t low, const struct tu
 
 size_t ab_leaf_position(const struct leaf *leaf, const struct tuple_key *key)
 {
-    return position_from(leaf, prefixes_below(leaf, leaf->node.count, key->prefix), key);
+    uint64_t prefix = own_prefix(leaf, key->place.key);
+    return position_from(leaf, prefixes_below(leaf, leaf->node.count, prefix), prefix, key);
 }
 
 slots_t ab_leaf_slots(const struct leaf *leaf, size_t from_position, size_t to_position)
@@ -121,17 +130,18 @@ struct tally ab_leaf_history(const struct leaf *leaf, slots_t slots, struct chai
     return stored;
 }
 
-/* Each item's position among the tuples that are there already. */
+/* Each item's position among the tuples that were there already. Its slot is filled. */
 static void find_positions(const struct leaf *leaf, const struct abtree_item *items, size_t count,
                            uint64_t commit, uint8_t *positions)
 {
     size_t old_count = leaf->node.count;
     size_t position = 0, i = 0;
     for (; i < count && position < old_count; i++) {
-        size_t least = prefixes_below(leaf, old_count, items[i].prefix);
-        if (least < old_count && leaf->prefixes[leaf->order[least]] == items[i].prefix) {
+        uint64_t prefix = leaf->prefixes[old_count + i];
+        size_t least = prefixes_below(leaf, old_count, prefix);
+        if (least < old_count && leaf->prefixes[leaf->order[least]] == prefix) {
             struct tuple_key key = item_key(&items[i], commit);
-            least = position_from(leaf, max_size(least, position), &key);
+            least = position_from(leaf, max_size(least, position), prefix, &key);
         }
         position = least;
         positions[i] = (uint8_t)position;
@@ -159,7 +169,8 @@ void ab_leaf_insert(struct leaf *leaf, const struct abtree_item *items, size_t c
     for (size_t i = 0, slot = first; i < count; i++, slot++) {
         leaf->weights[slot] = items[i].row->weight_low;
         leaf->rows[slot] = items[i].row;
-        leaf->prefixes[slot] = items[i].prefix;
+        leaf->prefixes[slot] =
+            leaf->shared_bytes ? own_prefix(leaf, row_key(items[i].row)) : items[i].prefix;
         leaf->born[slot] = commit;
         leaf->arrivals[slot] = items[i].arrival;
         if (items[i].row->weight_high)
@@ -211,6 +222,17 @@ void ab_leaf_remove(struct leaf *leaf, slots_t slots)
     leaf->dead = renumber(leaf->dead & ~slots, new_slots);
     leaf->wide = renumber(leaf->wide & ~slots, new_slots);
     leaf->node.count = (uint8_t)kept;
+}
+
+void ab_leaf_share(struct leaf *leaf, size_t shared_bytes)
+{
+    if (leaf->shared_bytes == shared_bytes)
+        return;
+    leaf->shared_bytes = shared_bytes;
+    for (size_t slot = 0; slot < leaf->node.count; slot++)
+        __builtin_prefetch(leaf->rows[slot]->bytes + shared_bytes);
+    for (size_t slot = 0; slot < leaf->node.count; slot++)
+        leaf->prefixes[slot] = own_prefix(leaf, row_key(leaf->rows[slot]));
 }
 
 void ab_leaf_move(struct leaf *to, struct leaf *from, size_t position)

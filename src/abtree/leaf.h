@@ -18,15 +18,16 @@ struct leaf {
     _Alignas(CACHE_LINE_BYTES) struct node node;
     _Atomic slots_t pending; /* not yet counted above; cleared under a shared latch */
     slots_t dead;
-    slots_t wide;    /* too heavy for `weights` */
-    uint64_t newest; /* no tuple was born or died later */
+    slots_t wide;        /* too heavy for `weights` */
+    uint64_t newest;     /* no tuple was born or died later */
+    size_t shared_bytes; /* every key within the leaf's bounds starts with the same ones */
     _Alignas(CACHE_LINE_BYTES) uint8_t order[LEAF_SLOTS];
     union { /* the weight of a dead or wide tuple is read from its row */
         uint64_t weights[LEAF_SLOTS];
         uint64_t died[LEAF_SLOTS];
     };
     const struct row *rows[LEAF_SLOTS];
-    uint64_t prefixes[LEAF_SLOTS];
+    uint64_t prefixes[LEAF_SLOTS]; /* of what follows the shared bytes */
     uint64_t born[LEAF_SLOTS];
     uint64_t arrivals[LEAF_SLOTS];
 };
@@ -68,8 +69,8 @@ static inline weight_t leaf_weight(const struct leaf *leaf, size_t slot)
 
 static inline struct tuple_key leaf_key(const struct leaf *leaf, size_t slot)
 {
-    return (struct tuple_key){
-        leaf->prefixes[slot], {row_key(leaf->rows[slot]), leaf->arrivals[slot]}, leaf->born[slot]};
+    struct slice key = row_key(leaf->rows[slot]);
+    return (struct tuple_key){key_prefix(key), {key, leaf->arrivals[slot]}, leaf->born[slot]};
 }
 
 static inline struct record record_of_row(const struct row *row, uint64_t arrival)
@@ -82,7 +83,7 @@ static inline struct tuple_key item_key(const struct abtree_item *item, uint64_t
     return (struct tuple_key){item->prefix, {row_key(item->row), item->arrival}, commit};
 }
 
-/* These need the latch. A position is an index into `order`. */
+/* These need the latch. A position is an index into `order`; a key is within the leaf's bounds. */
 size_t ab_leaf_position(const struct leaf *leaf, const struct tuple_key *key);
 slots_t ab_leaf_slots(const struct leaf *leaf, size_t from_position, size_t to_position);
 slots_t ab_leaf_visible(const struct leaf *leaf, uint64_t commit);
@@ -103,5 +104,8 @@ void ab_leaf_insert(struct leaf *leaf, const struct abtree_item *items, size_t c
                     uint64_t commit);
 void ab_leaf_remove(struct leaf *leaf, slots_t slots);
 
-/* Moves the tuples from `position` on to the end of `to`. */
+/* Makes the prefixes start after so many bytes, where they tell more keys apart. */
+void ab_leaf_share(struct leaf *leaf, size_t shared_bytes);
+
+/* Moves the tuples from `position` on to the end of `to`, which shares as many bytes. */
 void ab_leaf_move(struct leaf *to, struct leaf *from, size_t position);

@@ -7,9 +7,9 @@
 #include "base/delay.h"
 #include "base/failure.h"
 
-/* This many tuples that came in order, side by side, are taken for the start of a long run. */
 enum {
-    RUN_EVIDENCE = 4
+    RUN_EVIDENCE = 4,      /* so many neighbours that came in order are taken for a long run */
+    SHARED_STEP_BYTES = 4, /* each step reads all of a leaf's rows again */
 };
 
 /* Adds the weights of a stretch of an exclusively latched node, and returns its stored tally. */
@@ -48,6 +48,19 @@ static void move_contents(struct node *to, struct node *from, size_t position)
         ab_leaf_move(as_leaf(to), as_leaf(from), position);
     to->right = from->right;
     to->high = from->high;
+}
+
+/* What keys from `low` up to the end of `last` have in common, if their prefixes would mostly tie.
+ */
+static size_t shared_bytes(const struct tuple_key *low, const struct node *last)
+{
+    struct slice a = low->place.key, b = last->high.place.key;
+    if (!last->right || min_size(a.len, b.len) <= sizeof low->prefix)
+        return 0;
+    size_t shared = 0;
+    while (shared < a.len && shared < b.len && a.data[shared] == b.data[shared])
+        shared++;
+    return shared / SHARED_STEP_BYTES * SHARED_STEP_BYTES;
 }
 
 static void replace_entry(struct change *change, struct inner *parent, size_t at,
@@ -143,9 +156,15 @@ static int apply_split(struct change *change, struct inner *parent, size_t at,
     struct node *right = ab_node_new(&change->lease, left->level);
     if (!right)
         return fail_memory();
+    if (!left->level)
+        ab_leaf_share(as_leaf(right), as_leaf(left)->shared_bytes);
     move_contents(right, left, split->cut);
     left->right = right;
     left->high = split->low;
+    if (!left->level) {
+        ab_leaf_share(as_leaf(left), shared_bytes(&parent->lows[at], left));
+        ab_leaf_share(as_leaf(right), shared_bytes(&split->low, right));
+    }
     replace_entry(change, parent, at, &split->halves[0]);
     ab_inner_move(parent, at + 2, parent, at + 1);
     ab_inner_set_low(parent, at + 1, &split->low);
@@ -194,6 +213,10 @@ static int apply_merge(struct change *change, struct inner *parent, size_t at)
     int status = ab_builder_finish(&builder, &both.chain);
     if (status)
         return status;
+    if (!left->level) {
+        ab_leaf_share(as_leaf(left), shared_bytes(&parent->lows[at - 1], right));
+        ab_leaf_share(as_leaf(right), as_leaf(left)->shared_bytes);
+    }
     move_contents(left, right, 0);
     replace_entry(change, parent, at - 1, &both);
     ab_chain_free(&change->lease, chain_load(&parent->chains[at]));

@@ -159,6 +159,22 @@ START_TEST(a_delete_spares_later_commits)
     finish(&fixture);
 }
 
+START_TEST(an_empty_range_deletes_nothing)
+{
+    struct fixture fixture = start(4, KEYS_LONG);
+    fixture.commit = 1;
+    ck_ok(insert_new(&fixture, 300));
+    size_t count;
+    struct abtree_item *items = model_visible(&fixture.model, fixture.commit++, &count);
+    for (size_t i = 0; i < count; i++) {
+        struct range range = {item_place(&items[i]), item_place(&items[i / 2]), true};
+        ck_ok(delete_ranges(&fixture, &range, 1));
+    }
+    ck_assert_uint_eq(abtree_total(fixture.tree, 2).count, 300);
+    free(items);
+    finish(&fixture);
+}
+
 START_TEST(a_remembered_snapshot_follows_splits_and_its_own_commit)
 {
     struct fixture fixture = start(0, KEYS_RANDOM);
@@ -436,6 +452,7 @@ void add_tests(TCase *tests)
     tcase_add_loop_test(tests, matches_the_model_at_every_retained_commit, 0, 3 * KEY_SHAPES);
     tcase_add_test(tests, commits_may_arrive_out_of_order);
     tcase_add_test(tests, a_delete_spares_later_commits);
+    tcase_add_test(tests, an_empty_range_deletes_nothing);
     tcase_add_test(tests, a_remembered_snapshot_follows_splits_and_its_own_commit);
     tcase_add_loop_test(tests, one_place_recurs_within_and_across_commits, 0, 2);
     tcase_add_loop_test(tests, appends_fill_their_leaves, 0, 6);

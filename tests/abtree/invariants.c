@@ -70,7 +70,10 @@ static void check_leaf(struct walk *walk, const struct leaf *leaf, const struct 
         struct tuple_key key = leaf_key(leaf, slot);
         require(walk, 3, key_compare(&last, &key) < (position == 0));
         require(walk, 3, !leaf->node.right || key_compare(&key, &leaf->node.high) < 0);
-        require(walk, 5, key.prefix == key_prefix(key.place.key));
+        struct slice rest = key.place.key, shared;
+        require(walk, 5,
+                slice_take(&rest, leaf->shared_bytes, &shared) &&
+                    leaf->prefixes[slot] == key_prefix(rest));
         require(walk, 5, leaf_weight(leaf, slot) == row_weight(leaf->rows[slot]));
         require(walk, 6, key.born <= leaf->newest);
         if (leaf->dead & slot_bit(slot))
@@ -78,6 +81,10 @@ static void check_leaf(struct walk *walk, const struct leaf *leaf, const struct 
         last = key;
     }
     require(walk, 2, !((leaf->dead | leaf->wide | leaf->pending) & ~listed));
+    require(walk, 5,
+            !leaf->shared_bytes ||
+                (leaf->node.right &&
+                 !memcmp(low->place.key.data, leaf->node.high.place.key.data, leaf->shared_bytes)));
     require(walk, 9, !leaf->pending);
     walk->census.leaves++;
     walk->census.tuples += leaf->node.count;

@@ -5,7 +5,7 @@
  *  2. A leaf's `order` lists each used slot once, and its sets of slots hold no others.
  *  3. Keys rise within a node, and lie within the bounds of the entry that points to it.
  *  4. A node's high key and right link are those of the next entry on its parent's level.
- *  5. Each prefix is that of its key, and each cached weight that of its row.
+ *  5. Prefixes and cached weights are those of the rows; a leaf's bounds have its shared bytes.
  *  6. No tuple was born or died after its leaf's `newest`, nor died without having lived.
  *  7. A version's `highest` covers its own commit and those below it.
  *  8. Definition 1: an entry's stored tally is at least the sum of its child's.

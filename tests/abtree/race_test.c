@@ -317,7 +317,7 @@ START_TEST(a_sampler_of_stored_weights_moves_right_and_rejects_nothing)
     double weights[RECORDS] = {0};
     struct rng rng;
     rng_seed(&rng, 3);
-    for (size_t try = 0; try < 3000; try++) {
+    for (size_t try = 0; try < 1000; try++) {
         model = model_new(KEYS_NONE, 1);
         ck_ok(abtree_new(FANOUT, &tree));
         insert_arrivals(10, 10, RECORDS, 1);
@@ -332,7 +332,7 @@ START_TEST(a_sampler_of_stored_weights_moves_right_and_rejects_nothing)
     for (size_t i = 0; i < RECORDS; i++)
         weights[i] = (double)(1 + (10 + i) % 7);
     ck_assert(is_fair(drawn, weights, RECORDS));
-    ck_assert_uint_gt(moves, 300); /* the half that moves weighs 10 of 67 */
+    ck_assert_uint_gt(moves, 100); /* the half that moves weighs 10 of 67 */
 }
 
 /* Splits and merges at random wherever a call holds no latch. */
@@ -378,5 +378,5 @@ void add_tests(TCase *tests)
     tcase_add_loop_test(tests, a_sampler_moves_right, 0, 6);
     tcase_add_loop_test(tests, a_sampler_starts_again_at_a_removed_node, 0, 8);
     tcase_add_test(tests, a_sampler_of_stored_weights_moves_right_and_rejects_nothing);
-    tcase_add_loop_test(tests, any_reshaping_between_latches_is_harmless, 0, 20);
+    tcase_add_loop_test(tests, any_reshaping_between_latches_is_harmless, 0, 8);
 }

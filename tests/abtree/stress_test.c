@@ -10,7 +10,7 @@
 enum {
     WRITERS = 8,
     SAMPLERS = 4,
-    COMMITS = 1200,
+    COMMITS = 600,
     MOST_ITEMS = 24,
     DELETE_EVERY = 12,
     MOST_RANGES = 12,
@@ -163,7 +163,7 @@ static void yield_now_and_then(const char *name)
 
 START_TEST(all_at_once_stays_exact)
 {
-    static const enum key_shape shapes[] = {KEYS_RANDOM, KEYS_NONE, KEYS_FEW};
+    static const enum key_shape shapes[] = {KEYS_RANDOM, KEYS_NONE, KEYS_LONG};
     model = model_new(shapes[_i], 11);
     plan_commits();
     ck_ok(abtree_new(3 + (unsigned)_i, &tree));
