@@ -16,7 +16,8 @@ double normal_deviations(double confidence)
     return high;
 }
 
-struct margins margins_of(const struct moments *shape, double variance, double deviations)
+struct margins margins_of(const struct moments *shape, double counted, double variance,
+                          double deviations)
 {
     double spread = fmax(shape->squares, variance * shape->count * shape->count);
     double lean = shape->cubes / spread / sqrt(spread);
@@ -25,15 +26,18 @@ struct margins margins_of(const struct moments *shape, double variance, double d
     /*
      * The long side gets the Cornish-Fisher term for a studentized mean (Johnson, 1978). But draws
      * that missed the tail understate the variance and the skewness together, just when they
-     * matter. So the variance is raised by its own standard error, the skewness is multiplied, and
-     * the short side is not shortened.
+     * matter. So the variance is raised by its own standard error, the short side is not shortened,
+     * and the skewness is multiplied by the logarithm of the kurtosis: by about 1 for normal or
+     * yes-or-no data, and by 6 or more for a tail that goes on far beyond the draws.
      */
-    const double skewness_allowance = 3;
+    double skewness_allowance = fmax(log(1 + counted * unsteadiness * unsteadiness), 1);
     const double stopping_allowance = 1.03; /* for looking at the draws before deciding to stop */
     double square = deviations * deviations;
     double error = stopping_allowance * sqrt(variance * (1 + unsteadiness));
     double near = error * deviations * (1 + (square + 1) / (4 * shape->count));
-    double far = near + error * skewness_allowance * fabs(lean) * (2 * square + 1) / 6;
+    const double most_lean = 0.25; /* beyond it the tail is among the draws, and in the variance */
+    double far =
+        near + error * skewness_allowance * fmin(fabs(lean), most_lean) * (2 * square + 1) / 6;
     return (struct margins){lean < 0 ? far : near, lean < 0 ? near : far, fabs(lean)};
 }
 

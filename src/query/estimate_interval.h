@@ -34,9 +34,11 @@ struct margins {
 
 /*
  * For an estimate that has this variance, not 0, and whose error has the shape of the mean of
- * `shape`. `deviations` comes from normal_deviations().
+ * `shape`. `counted` of its terms are from records that count. `deviations` comes from
+ * normal_deviations().
  */
-struct margins margins_of(const struct moments *shape, double variance, double deviations);
+struct margins margins_of(const struct moments *shape, double counted, double variance,
+                          double deviations);
 
 struct interval {
     double estimate, low, high;

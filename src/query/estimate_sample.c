@@ -199,7 +199,8 @@ static double judge(const struct survey *survey, struct interval *interval)
 
     double records = (double)span_total(rounds->span).count;
     double scale = survey->aggregate == AGGREGATE_MEAN ? 1 : records;
-    struct margins margins = margins_of(&survey->terms, variance, rounds->source->deviations);
+    struct margins margins =
+        margins_of(&survey->terms, (double)rounds->counted, variance, rounds->source->deviations);
     margins.below *= scale;
     margins.above *= scale;
     *interval = interval_around(estimate * scale, margins, survey->aggregate == AGGREGATE_COUNT);

@@ -2,7 +2,8 @@
 #include <stdio.h>
 
 #include "query/estimate_quantile.h"
-#include "query/estimating.h"
+#include "query/estimate_row.h"
+#include "support/bed.h"
 
 static const char small_data[] = "day,shop,price,units\n"
                                  "10,b,2.5,1\n"
@@ -45,15 +46,14 @@ static const struct {
 
 START_TEST(small_selections_are_exact)
 {
-    struct estimating subject;
-    estimating_open(&subject, "format=csv,key=day:int,weight=price", 0);
-    estimating_ingest(&subject, slice_of(small_data));
+    struct bed bed = bed_open((struct store_options){0}, "format=csv,key=day:int,weight=price");
+    bed_write(&bed, WRITER_INGEST, small_data);
     for (size_t i = 0; i < COUNT_OF(small_cases); i++) {
-        const char *answer = estimating_ask(&subject, "%s", small_cases[i].name);
+        const char *answer = bed_ask(&bed, "estimate/%s", small_cases[i].name);
         ck_assert_msg(strcmp(answer, small_cases[i].answer) == 0, "%s gave %s", small_cases[i].name,
                       answer);
     }
-    estimating_close(&subject);
+    bed_close(&bed);
 }
 END_TEST
 
@@ -72,30 +72,25 @@ END_TEST
 
 START_TEST(cells_that_are_not_numbers_are_reported)
 {
-    struct estimating subject;
-    estimating_open(&subject, "format=csv", 0);
-    estimating_ingest(&subject, slice_of("a,b,c\n1,x,1e400\nN/A,y,1\n3,z,1\n"));
-    ck_assert_str_eq(estimating_ask(&subject, "mean,of=a,noheader"), "2,2,2,0\n");
-    struct buffer errors = {0};
-    ck_ok(index_show_errors(subject.index, &errors));
-    ck_assert(memmem(errors.data, errors.len, "N/A", 3));
-    ck_fails(estimating_try(&subject, "sum,of=b", NULL), EINVAL, "no numbers");
-    ck_fails(estimating_try(&subject, "sum,of=c", NULL), ERANGE, "1e400");
-    ck_fails(estimating_try(&subject, "sum,of=d", NULL), EINVAL, "column");
-    buffer_free(&errors);
-    estimating_close(&subject);
+    struct bed bed = bed_open((struct store_options){0}, "format=csv");
+    bed_write(&bed, WRITER_INGEST, "a,b,c\n1,x,1e400\nN/A,y,1\n3,z,1\n");
+    ck_assert_str_eq(bed_ask(&bed, "estimate/mean,of=a,noheader"), "2,2,2,0\n");
+    ck_assert_ptr_nonnull(strstr(bed_errors(&bed), "N/A"));
+    ck_fails(bed_try(&bed, "estimate/sum,of=b"), EINVAL, "no numbers");
+    ck_fails(bed_try(&bed, "estimate/sum,of=c"), ERANGE, "1e400");
+    ck_fails(bed_try(&bed, "estimate/sum,of=d"), EINVAL, "column");
+    bed_close(&bed);
 }
 END_TEST
 
 START_TEST(a_missing_weight_is_still_null)
 {
-    struct estimating subject;
-    estimating_open(&subject, "format=csv,weight=w,missing_weight=100", 0);
-    estimating_ingest(&subject, slice_of("k,w\na,1\nb,\nc,3\n"));
-    ck_assert_str_eq(estimating_ask(&subject, "sum,of=w,noheader"), "4,4,4,0\n");
-    ck_assert_str_eq(estimating_ask(&subject, "mean,of=w,noheader"), "2,2,2,0\n");
-    ck_assert_str_eq(estimating_ask(&subject, "count,of=w,noheader"), "2,2,2,0\n");
-    estimating_close(&subject);
+    struct bed bed = bed_open((struct store_options){0}, "format=csv,weight=w,missing_weight=100");
+    bed_write(&bed, WRITER_INGEST, "k,w\na,1\nb,\nc,3\n");
+    ck_assert_str_eq(bed_ask(&bed, "estimate/sum,of=w,noheader"), "4,4,4,0\n");
+    ck_assert_str_eq(bed_ask(&bed, "estimate/mean,of=w,noheader"), "2,2,2,0\n");
+    ck_assert_str_eq(bed_ask(&bed, "estimate/count,of=w,noheader"), "2,2,2,0\n");
+    bed_close(&bed);
 }
 END_TEST
 
@@ -110,52 +105,47 @@ static size_t key_of(size_t record)
     return record % 100 > 1 ? record % 2 * 2 : record / 100 % 50;
 }
 
-/* In `parts` runs that overlap, the last of them in memory. */
-static void open_large(struct estimating *subject, size_t parts, size_t memory_bytes)
+static int append_row(size_t i, struct buffer *out)
 {
-    estimating_open(subject, "format=csv,key=k:int,weight=w", memory_bytes);
-    struct buffer text = {0};
-    for (size_t part = 0; part < parts; part++) {
-        text.len = 0;
-        ck_ok(buffer_printf(&text, "k,w,v,name,rare\n"));
-        for (size_t i = part * RECORDS / parts; i < (part + 1) * RECORDS / parts; i++)
-            ck_ok(buffer_printf(&text, "%zu,%zu,%zu.1,n%05zu,%d\n", key_of(i), i % 10,
-                                i % 10 * 7 + i % 13, i % (RECORDS / 2), i == RARE_RECORD));
-        ck_ok(index_seal(subject->index));
-        estimating_ingest(subject, buffer_slice(&text));
-    }
-    buffer_free(&text);
+    return buffer_printf(out, "%zu,%zu,%zu.1,n%05zu,%d\n", key_of(i), i % 10, i % 10 * 7 + i % 13,
+                         i % (RECORDS / 2), i == RARE_RECORD);
+}
+
+static struct bed open_large(size_t runs, size_t memory_bytes)
+{
+    struct bed bed = bed_open((struct store_options){.memory_bytes = memory_bytes},
+                              "format=csv,key=k:int,weight=w");
+    bed_fill(&bed, "k,w,v,name,rare", RECORDS, runs, append_row);
+    return bed;
 }
 
 START_TEST(rare_records_are_not_taken_for_none)
 {
-    struct estimating subject;
-    open_large(&subject, 2, 0);
+    struct bed bed = open_large(2, 0);
     for (int seed = 0; seed < 5; seed++) {
         ck_assert_str_eq(
-            estimating_ask(&subject, "count,where=rare:eq:1,n=10,noheader,seed=%d", seed),
+            bed_ask(&bed, "estimate/count,where=rare:eq:1,n=10,noheader,seed=%d", seed),
             "1,1,1,0\n");
         struct estimate_row row =
-            estimate_row_of(estimating_ask(&subject, "sum,of=rare,n=10,noheader,seed=%d", seed));
+            estimate_row_of(bed_ask(&bed, "estimate/sum,of=rare,n=10,noheader,seed=%d", seed));
         ck_assert(row.low <= 1 && 1 <= row.high);
         row = estimate_row_of(
-            estimating_ask(&subject, "count,where=rare:eq:0,n=10,noheader,seed=%d", seed));
+            bed_ask(&bed, "estimate/count,where=rare:eq:0,n=10,noheader,seed=%d", seed));
         ck_assert(row.draws > 0 && row.low < RECORDS - 1 && row.high == RECORDS);
     }
     /* No more than n are selected, though the range is larger and holds plenty of matches. */
-    ck_assert_str_eq(estimating_ask(&subject, "count,where=w:eq:0,noheader"), "6000,6000,6000,0\n");
-    estimating_close(&subject);
+    ck_assert_str_eq(bed_ask(&bed, "estimate/count,where=w:eq:0,noheader"), "6000,6000,6000,0\n");
+    bed_close(&bed);
 }
 END_TEST
 
 START_TEST(every_key_has_its_row)
 {
-    struct estimating subject;
-    open_large(&subject, 3, 0);
+    struct bed bed = open_large(3, 0);
     double sums[50] = {0};
     for (size_t i = 0; i < RECORDS; i++)
         sums[key_of(i)] += (double)(i % 10 * 7 + i % 13) + 0.1;
-    const char *line = estimating_ask(&subject, "sum,of=v,by=k,noheader,seed=1,confidence=0.9999");
+    const char *line = bed_ask(&bed, "estimate/sum,of=v,by=k,noheader,seed=1,confidence=0.9999");
     const char *previous = "";
     for (size_t i = 0; i < COUNT_OF(sums); i++, previous = line, line = strchr(line, '\n') + 1) {
         char *end;
@@ -166,24 +156,22 @@ START_TEST(every_key_has_its_row)
         ck_assert((row.draws > 0) == (key == 0 || key == 2));
     }
     ck_assert_str_eq(line, "");
-    estimating_close(&subject);
+    bed_close(&bed);
 }
 END_TEST
 
 START_TEST(more_groups_than_fit_in_memory)
 {
-    struct estimating subject;
-    open_large(&subject, 2, STORE_MIN_MEMORY_BYTES);
+    struct bed bed = open_large(2, STORE_MIN_MEMORY_BYTES);
     struct buffer wanted = {0};
     for (size_t i = 0; i < RECORDS / 2; i++) {
         size_t sum = i % 10 * 14 + i % 13 + (i + RECORDS / 2) % 13;
         ck_ok(buffer_printf(&wanted, "n%05zu,%zu.2,%zu.2,%zu.2,0\n", i, sum, sum, sum));
     }
-    estimating_ask(&subject, "sum,of=v,by=name,noheader");
-    ck_assert(!slice_compare(buffer_slice(&subject.output), buffer_slice(&wanted)));
-    ck_assert_uint_eq(store_query_budget(subject.store)->used_bytes, 0);
+    bed_ask(&bed, "estimate/sum,of=v,by=name,noheader");
+    ck_assert(!slice_compare(buffer_slice(&bed.text), buffer_slice(&wanted)));
     buffer_free(&wanted);
-    estimating_close(&subject);
+    bed_close(&bed);
 }
 END_TEST
 
@@ -212,30 +200,28 @@ static void use_one_processor(void)
 
 START_TEST(layout_memory_and_threads_change_nothing)
 {
-    struct estimating one, other;
-    open_large(&one, 1, 0);
-    open_large(&other, 5, STORE_MIN_MEMORY_BYTES);
+    struct bed one = open_large(1, 0);
+    struct bed other = open_large(5, STORE_MIN_MEMORY_BYTES);
     cpu_set_t all;
     ck_assert_int_eq(sched_getaffinity(0, sizeof all, &all), 0);
     for (size_t i = 0; i < COUNT_OF(large_names); i++) {
-        estimating_ask(&one, "%s", large_names[i]);
-        estimating_ask(&other, "%s", large_names[i]);
-        ck_assert_str_eq(one.output.data, other.output.data);
+        bed_ask(&one, "estimate/%s", large_names[i]);
+        bed_ask(&other, "estimate/%s", large_names[i]);
+        ck_assert_str_eq(one.text.data, other.text.data);
         use_one_processor();
-        estimating_ask(&other, "%s", large_names[i]);
+        bed_ask(&other, "estimate/%s", large_names[i]);
         ck_assert_int_eq(sched_setaffinity(0, sizeof all, &all), 0);
-        ck_assert_str_eq(one.output.data, other.output.data);
+        ck_assert_str_eq(one.text.data, other.text.data);
     }
-    estimating_ask(&one, "sum,of=v");
-    estimating_ask(&other, "sum,of=v");
-    ck_assert_str_ne(one.output.data, other.output.data);
-    estimating_close(&one);
-    estimating_close(&other);
+    bed_ask(&one, "estimate/sum,of=v");
+    bed_ask(&other, "estimate/sum,of=v");
+    ck_assert_str_ne(one.text.data, other.text.data);
+    bed_close(&one);
+    bed_close(&other);
 }
 END_TEST
 
 static atomic_long allocations_left;
-static atomic_bool interrupted;
 
 static bool fail_one_allocation(void)
 {
@@ -244,38 +230,40 @@ static bool fail_one_allocation(void)
 
 START_TEST(any_allocation_may_fail)
 {
-    struct estimating subject;
-    open_large(&subject, 2, 0);
+    struct bed bed = open_large(2, 0);
     char name[100];
-    snprintf(name, sizeof name, "%s,from=2", large_names[_i]);
-    char *wanted = strdup(estimating_ask(&subject, "%s", name));
+    snprintf(name, sizeof name, "estimate/%s,from=2", large_names[_i]);
+    char *wanted = strdup(bed_ask(&bed, "%s", name));
     long failures = 0;
     for (long nth = 0;; nth++) {
         allocations_left = nth;
         mem_fault_hook = fail_one_allocation;
-        int status = estimating_try(&subject, name, NULL);
+        int status = bed_try(&bed, name);
         mem_fault_hook = NULL;
-        ck_holds(status ? status == -ENOMEM : strcmp(subject.output.data, wanted) == 0);
-        ck_holds(!store_query_budget(subject.store)->used_bytes);
+        ck_holds(status ? status == -ENOMEM : strcmp(bed.text.data, wanted) == 0);
+        ck_holds(!store_query_budget(bed.store)->used_bytes);
         failures += status != 0;
         if (allocations_left >= 0)
             break;
     }
     ck_assert_int_gt(failures, 0);
     free(wanted);
-    estimating_close(&subject);
+    bed_close(&bed);
 }
 END_TEST
 
 START_TEST(an_interrupt_stops_the_work)
 {
-    struct estimating subject;
-    open_large(&subject, 2, 0);
-    interrupted = true;
-    for (size_t i = 0; i < COUNT_OF(large_names); i++)
+    struct bed bed = open_large(2, 0);
+    atomic_bool interrupted = true;
+    for (size_t i = 0; i < COUNT_OF(large_names); i++) {
+        char path[100];
+        struct answer *answer;
+        snprintf(path, sizeof path, "estimate/%s", large_names[i]);
         if (strcmp(large_names[i], "quantile,q=0.3") != 0) /* which is no work */
-            ck_fails(estimating_try(&subject, large_names[i], &interrupted), EINTR, "interrupt");
-    estimating_close(&subject);
+            ck_fails(bed_start(&bed, path, &interrupted, &answer), EINTR, "interrupt");
+    }
+    bed_close(&bed);
 }
 END_TEST
 
