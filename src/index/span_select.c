@@ -10,7 +10,7 @@
 
 enum {
     /* Merging about this many records for each part costs as much as making a cut and seeking. */
-    NEAR_RECORDS_PER_PART = 48,
+    NEAR_RECORDS_PER_PART = 32,
     /* A merge that goes this many times further without meeting a target was misled by weights. */
     OVERRUN = 4,
     /* A longer stretch with many targets is cut first, in case its parts barely overlap. */
@@ -187,7 +187,7 @@ static double choose_share(struct selection *selection, const struct survey *sur
     double records = (double)survey->records;
     double before = records_before(survey, selection->next[survey->targets / 2].offset);
     double error = sqrt(before * fabs(records - before) / (double)pivot_records);
-    return (before - 1.5 * error) / records;
+    return (before - 0.8 * error) / records;
 }
 
 /* The largest part has at least two records here, so both sides of the cut get some. */
