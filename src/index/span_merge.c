@@ -26,8 +26,16 @@ struct source {
 
 struct contender {
     uint64_t prefix;
-    uint32_t record; /* an index into `records`, or SPENT */
+    union {
+        struct {
+            uint32_t record; /* an index into `records`, or SPENT */
+            uint32_t leaf;   /* its source's, at hand so that the next match need not wait */
+        };
+        uint64_t both;
+    };
 };
+
+static const struct contender nobody = {UINT64_MAX, {{SPENT, 0}}};
 
 struct span_merge {
     const struct span *span;
@@ -35,7 +43,7 @@ struct span_merge {
     struct record *records; /* a block for each part */
     uint64_t *prefixes;     /* of those records */
     struct contender *tree; /* the winner, each match's loser, and room to play the first round */
-    uint32_t leaves;
+    uint32_t leaves; /* a power of two: with every path as long, no loop's end is mispredicted */
     bool is_started;
     struct source *drained; /* the last winner, if its block is used up */
     uint32_t order[MOST_MERGED];
@@ -50,7 +58,7 @@ int span_merge_new(const struct span *span, bool bulk, struct span_merge **out)
     merge->sources = mem_array(span->count, sizeof *merge->sources);
     merge->records = mem_array(span->count * BLOCK, sizeof *merge->records);
     merge->prefixes = mem_array(span->count * BLOCK, sizeof *merge->prefixes);
-    merge->tree = mem_array(3 * span->count + 2, sizeof *merge->tree);
+    merge->tree = mem_array(6 * span->count + 3, sizeof *merge->tree);
     for (size_t i = 0; merge->sources && i < span->count; i++)
         run_reader_start(&merge->sources[i].reader, &span->parts[i].run, bulk);
     if (!merge->sources || !merge->records || !merge->prefixes || !merge->tree) {
@@ -90,6 +98,7 @@ void span_merge_seek(struct span_merge *merge, const struct mark *low, const str
         source->read_count = min_size((size_t)((double)count * share) + LEAST_READ, BLOCK);
         source->leaf = count ? merge->leaves++ : SPENT;
     }
+    merge->leaves = merge->leaves > 1 ? 1U << weight_bits(merge->leaves - 1) : 1;
     merge->is_started = false;
     merge->drained = NULL;
 }
@@ -110,15 +119,15 @@ static inline bool beats(const struct record *records, struct contender a, struc
 
 /* Plays the matches from a leaf to the root, and returns the winner. Who wins is a coin's toss. */
 static inline struct contender replay(struct contender *tree, const struct record *records,
-                                      size_t node, struct contender rising)
+                                      size_t leaf, struct contender rising)
 {
-    for (node /= 2; node; node /= 2) {
+    for (size_t node = leaf / 2; node; node /= 2) {
         struct contender held = tree[node];
         uint64_t swap = -(uint64_t)beats(records, held, rising);
         uint64_t prefixes = (held.prefix ^ rising.prefix) & swap;
-        uint32_t indexes = (held.record ^ rising.record) & (uint32_t)swap;
-        tree[node] = (struct contender){held.prefix ^ prefixes, held.record ^ indexes};
-        rising = (struct contender){rising.prefix ^ prefixes, rising.record ^ indexes};
+        uint64_t both = (held.both ^ rising.both) & swap;
+        tree[node] = (struct contender){held.prefix ^ prefixes, .both = held.both ^ both};
+        rising = (struct contender){rising.prefix ^ prefixes, .both = rising.both ^ both};
     }
     return rising;
 }
@@ -139,12 +148,13 @@ static int refill(struct span_merge *merge, struct source *source, struct conten
         source->read_count = min_size(count + count / 2, BLOCK);
     if (!count) {
         run_reader_rest(&source->reader);
-        *head = (struct contender){UINT64_MAX, SPENT};
+        *head = nobody;
         return 0;
     }
     for (size_t i = first; merge->leaves > 1 && i < first + count; i++)
         merge->prefixes[i] = key_prefix(merge->records[i].place.key);
-    *head = (struct contender){merge->leaves > 1 ? merge->prefixes[first] : 0, first};
+    *head =
+        (struct contender){merge->leaves > 1 ? merge->prefixes[first] : 0, {{first, source->leaf}}};
     return 0;
 }
 
@@ -173,7 +183,8 @@ static int start(struct span_merge *merge)
 {
     size_t leaves = merge->leaves;
     struct contender *winners = merge->tree + leaves;
-    winners[1] = (struct contender){UINT64_MAX, SPENT};
+    for (size_t leaf = leaves; leaf < 2 * leaves; leaf++)
+        winners[leaf] = nobody;
     for (size_t i = 0; i < merge->span->count; i++) {
         struct source *source = &merge->sources[i];
         if (source->leaf == SPENT)
@@ -219,7 +230,7 @@ static bool leads_to_its_end(const struct span_merge *merge, const struct source
     uint32_t last = source->end - 1;
     for (size_t node = source->leaf / 2; node; node /= 2)
         if (beats(merge->records, merge->tree[node],
-                  (struct contender){merge->prefixes[last], last}))
+                  (struct contender){merge->prefixes[last], {{last, 0}}}))
             return false;
     return true;
 }
@@ -244,7 +255,8 @@ static size_t play(struct span_merge *merge, size_t most)
                 merge->drained = source;
             break;
         }
-        winner = replay(tree, records, source->leaf, (struct contender){prefixes[next], next});
+        winner = replay(tree, records, winner.leaf,
+                        (struct contender){prefixes[next], .both = winner.both + 1});
     }
     tree[0] = winner;
     return count;

@@ -3,13 +3,16 @@
 #include "query/draw_team.h"
 
 enum {
-    /* Its targets and texts stay in a core's own cache. */
-    QUICK_BATCH = 4096,
+    /* A small batch stays in a core's own cache. In a large one, draws share the trees' pages. */
+    SMALL_BATCH = 4096,
+    LARGE_BATCH = 128 * 1024,
+    RECORDS_PER_BATCHED_DRAW = 64,
+    LEAST_BATCHES = 16, /* so that memory is reused, and the taker works beside the draws */
     /* Draws that make a thread worth starting: quick ones, and those that search several runs. */
     QUICK_DRAWS_PER_WORKER = 8192,
     SEARCHES_PER_WORKER = 256,
     /* One search across overlapping runs costs as much as entering this many in a directory. */
-    RECORDS_PER_SEARCH = 128,
+    RECORDS_PER_SEARCH = 160,
     LEAST_DIRECTORY_DRAWS = 2048,
     FIRST_STAGE_DRAWS = 256,
 };
@@ -25,8 +28,10 @@ static size_t count_workers(uint64_t draws, uint64_t draws_per_worker)
 static int draw_quickly(const struct span *span, const struct draw_plan *plan,
                         const struct span_directory *directory, const struct draw_sink *sink)
 {
+    size_t batch =
+        min_size(plan->count / LEAST_BATCHES, span_total(span).count / RECORDS_PER_BATCHED_DRAW);
     struct draw_method method = {directory, count_workers(plan->count, QUICK_DRAWS_PER_WORKER),
-                                 QUICK_BATCH};
+                                 max_size(min_size(batch, LARGE_BATCH), SMALL_BATCH)};
     return draw_in_batches(span, plan, &method, sink);
 }
 
@@ -77,11 +82,8 @@ static int draw_stage(const struct span *span, const struct draw_plan *plan,
     if (status)
         return status;
     /* Where runs seldom cross, a search soon has whole groups of targets inside one run. */
-    if (crossings <= 2 * span_run_count(span)) {
-        struct draw_method method = {NULL, count_workers(plan->count, QUICK_DRAWS_PER_WORKER),
-                                     8 * QUICK_BATCH};
-        return draw_in_batches(span, plan, &method, sink);
-    }
+    if (crossings <= 2 * span_run_count(span))
+        return draw_quickly(span, plan, NULL, sink);
     uint64_t batches = plan->count / (DRAW_MOST_BATCH / 4) + 1;
     if (crossings < least_directory_draws(span) / batches / 4)
         return draw_by_searching(span, plan, sink);
@@ -96,7 +98,8 @@ static int draw(const struct span *span, const struct draw_plan *plan, const str
         return fail(ENODATA, "there is nothing to draw");
     /* Open-ended draws start in growing stages, so that stopping early wastes little. */
     struct draw_plan rest = *plan;
-    uint64_t staged = needs_searching(span, plan) ? least_directory_draws(span) : 4 * QUICK_BATCH;
+    uint64_t staged =
+        needs_searching(span, plan) ? least_directory_draws(span) : LEAST_BATCHES * LARGE_BATCH / 2;
     for (uint64_t count = FIRST_STAGE_DRAWS; plan->count >= OPEN_ENDED_DRAWS && count < staged;
          count *= 2) {
         struct draw_plan stage = rest;
