@@ -1,4 +1,4 @@
-#include "base/failure.h"
+#include "index/span_batch.h"
 #include "index/span_parts.h"
 
 static struct span *span_new(size_t most_parts)
@@ -9,10 +9,18 @@ static struct span *span_new(size_t most_parts)
     return span;
 }
 
+static void let_go(struct span *span)
+{
+    for (size_t i = 0; i < span->count; i++)
+        ghosts_release(span->parts[i].run.ghosts);
+    span_directory_free(span->memo.directories[BY_WEIGHT]);
+    span_directory_free(span->memo.directories[BY_COUNT]);
+}
+
 void span_close(struct span *span)
 {
-    for (size_t i = 0; span && i < span->count; i++)
-        ghosts_release(span->parts[i].run.ghosts);
+    if (span)
+        let_go(span);
     free(span);
 }
 
@@ -91,8 +99,7 @@ int span_exclude(struct span *span, const struct range *ranges, size_t count)
         add_part(rest, run, part->stored);
         ghosts_release(run.ghosts);
     }
-    for (size_t i = 0; i < span->count; i++)
-        ghosts_release(span->parts[i].run.ghosts);
+    let_go(span);
     memcpy(span, rest, sizeof *rest + rest->count * sizeof *rest->parts);
     free(rest);
     return 0;
@@ -164,4 +171,40 @@ size_t span_largest_part(const struct span *span, const struct mark *low, const 
             high[largest].live.count - low[largest].live.count)
             largest = i;
     return largest;
+}
+
+size_t span_run_count(const struct span *span)
+{
+    return span->count;
+}
+
+uint64_t span_add_searches(const struct span *span, uint64_t count)
+{
+    return span_memo(span)->searches += count;
+}
+
+int span_count_crossings(const struct span *span, uint64_t *crossings)
+{
+    struct mark *start = mem_array(4 * span->count, sizeof *start);
+    if (!start)
+        return fail_memory();
+    struct mark *end = start + span->count;
+    struct mark *first = end + span->count;
+    struct mark *last = first + span->count;
+    span_cut_start(span, start);
+    span_cut_end(span, end);
+    int status = 0;
+    *crossings = 0;
+    for (size_t i = 0; !status && i < span->count; i++) {
+        uint64_t own = span->parts[i].live.count;
+        status = span_cut(span, i, 0, start, end, first);
+        if (!status)
+            status = span_cut(span, i, own - 1, first, end, last);
+        if (status)
+            break;
+        uint64_t between = span_before(span, last).count - span_before(span, first).count + 1;
+        *crossings += min_size(own, between - own) + 1;
+    }
+    free(start);
+    return status;
 }

@@ -25,6 +25,9 @@ int span_select_batch(const struct span *span, const struct span_batch *batch);
 /* How many runs have a record in the span. */
 size_t span_run_count(const struct span *span);
 
+/* Counts more draws that a directory would have served, and returns how many there have been. */
+uint64_t span_add_searches(const struct span *span, uint64_t count);
+
 /* Roughly the most times that key order can pass from one run to another. */
 int span_count_crossings(const struct span *span, uint64_t *crossings);
 
@@ -34,13 +37,15 @@ int span_count_crossings(const struct span *span, uint64_t *crossings);
  */
 struct span_directory;
 
-/* The memory that it would take, or SIZE_MAX if the span is too large for one. */
-size_t span_directory_bytes(const struct span *span, enum measure measure);
+/* The one that the span keeps, or NULL. */
+const struct span_directory *span_directory_find(const struct span *span, enum measure measure);
 
-/* The span's total along `measure` is not 0, and the span outlives the directory. */
-int span_directory_new(const struct span *span, enum measure measure,
-                       const atomic_bool *interrupted, struct span_directory **out);
-void span_directory_free(struct span_directory *directory); /* NULL is fine */
+/*
+ * Makes one, or gives NULL if the budget or the format has no room for it. The span keeps it until
+ * it is closed or changed, so the budget must last as long. The total along `measure` is not 0.
+ */
+int span_directory_make(const struct span *span, enum measure measure, struct budget *budget,
+                        const atomic_bool *interrupted, const struct span_directory **out);
 
 /* As span_select_batch(), along the directory's measure. */
 int span_directory_select(const struct span_directory *directory, const struct span_batch *batch);

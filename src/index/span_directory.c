@@ -11,7 +11,7 @@ enum {
     MOST_NUMBER_BITS = 28, /* which leaves at most one offset in 128 undecided */
     ENTRIES_PER_GUIDE_BITS = 2,
     PIECE_RECORDS = 1 << 18,
-    LOOKUPS = 64, /* that go together, so that their cache misses overlap */
+    LOOKUPS_AHEAD = 16, /* for which entries are on their way, and as many again for guides */
 };
 
 struct span_directory {
@@ -22,6 +22,7 @@ struct span_directory {
     unsigned guide_shift;  /* leaves its place in the guide */
     size_t guide_count;
     size_t bytes;
+    struct budget *budget; /* that they come from */
     uint64_t *entries;
     uint32_t *guide; /* the entry that covers each multiple of 1 << guide_shift, then the last */
 };
@@ -39,17 +40,10 @@ static struct span_directory lay_out(const struct span *span, enum measure measu
     directory.offset_shift = excess(weight_bits(total), 64 - directory.number_bits);
     directory.guide_shift =
         excess(weight_bits(total), excess(directory.number_bits, ENTRIES_PER_GUIDE_BITS));
-    if (directory.guide_shift == 128)
-        directory.guide_shift--;
     directory.guide_count = (size_t)((total - 1) >> directory.guide_shift) + 2;
     directory.bytes = span->total.count * sizeof *directory.entries +
                       directory.guide_count * sizeof *directory.guide;
     return directory;
-}
-
-size_t span_directory_bytes(const struct span *span, enum measure measure)
-{
-    return span->total.count >> MOST_NUMBER_BITS ? SIZE_MAX : lay_out(span, measure).bytes;
 }
 
 /* The span is merged in pieces, cut at even steps through its largest part. */
@@ -148,34 +142,54 @@ static int enter_pieces(void *context, size_t worker)
     return status;
 }
 
-int span_directory_new(const struct span *span, enum measure measure,
-                       const atomic_bool *interrupted, struct span_directory **out)
+static int fill(struct span_directory *directory, const atomic_bool *interrupted)
 {
+    uint64_t count = directory->span->total.count;
+    directory->entries = mem_map(directory->bytes);
+    if (!directory->entries)
+        return fail_memory();
+    directory->guide = (uint32_t *)(directory->entries + count);
+    directory->guide[directory->guide_count - 1] = (uint32_t)(count - 1);
+    struct survey survey = {directory, interrupted, count / PIECE_RECORDS + 1, 0};
+    size_t workers = survey.pieces > 1 ? min_size(survey.pieces, parallel_width()) : 1;
+    return parallel_run(workers, enter_pieces, &survey);
+}
+
+const struct span_directory *span_directory_find(const struct span *span, enum measure measure)
+{
+    return span_memo(span)->directories[measure];
+}
+
+int span_directory_make(const struct span *span, enum measure measure, struct budget *budget,
+                        const atomic_bool *interrupted, const struct span_directory **out)
+{
+    *out = NULL;
+    if (span->total.count >> MOST_NUMBER_BITS)
+        return 0;
     struct span_directory *directory = mem_alloc(sizeof *directory);
     if (!directory)
         return fail_memory();
     *directory = lay_out(span, measure);
-    directory->entries = mem_map(directory->bytes);
-    if (!directory->entries) {
+    directory->budget = budget;
+    if (!budget_take(budget, directory->bytes)) {
         free(directory);
-        return fail_memory();
+        return 0;
     }
-    directory->guide = (uint32_t *)(directory->entries + span->total.count);
-    directory->guide[directory->guide_count - 1] = (uint32_t)(span->total.count - 1);
-    struct survey survey = {directory, interrupted, span->total.count / PIECE_RECORDS + 1, 0};
-    size_t workers = survey.pieces > 1 ? min_size(survey.pieces, parallel_width()) : 1;
-    int status = parallel_run(workers, enter_pieces, &survey);
-    if (status)
+    int status = fill(directory, interrupted);
+    struct span_directory *none = NULL;
+    if (status ||
+        !atomic_compare_exchange_strong(&span_memo(span)->directories[measure], &none, directory))
         span_directory_free(directory);
-    else
-        *out = directory;
+    *out = span_directory_find(span, measure);
     return status;
 }
 
 void span_directory_free(struct span_directory *directory)
 {
-    if (directory)
-        mem_unmap(directory->entries, directory->bytes);
+    if (!directory)
+        return;
+    mem_unmap(directory->entries, directory->bytes);
+    budget_give(directory->budget, directory->bytes);
     free(directory);
 }
 
@@ -196,79 +210,48 @@ static inline uint64_t find_entry(const uint64_t *entries, const uint32_t *guide
     return *entry;
 }
 
-/* Turns offsets into records' numbers, but moves those that it cannot to the end of `undecided`. */
-static size_t look_up(const struct span_directory *shared, const struct target *targets,
-                      size_t count, struct target *decided, struct target **undecided)
+static inline const uint32_t *guide_for(const struct span_directory *directory, weight_t offset)
+{
+    return directory->guide + (size_t)(offset >> directory->guide_shift);
+}
+
+/* Turns offsets into records' numbers, and returns how many. The rest move to `spare`. */
+static size_t look_up(const struct span_directory *shared, const struct span_batch *batch)
 {
     const struct span_directory directory = *shared;
-    const uint32_t *guides[LOOKUPS];
-    for (size_t i = 0; i < count; i++) {
-        guides[i] = directory.guide + (size_t)(targets[i].offset >> directory.guide_shift);
-        __builtin_prefetch(guides[i]);
-    }
-    for (size_t i = 0; i < count; i++) {
-        __builtin_prefetch(directory.entries + guides[i][0]);
-        __builtin_prefetch(directory.entries + guides[i][1]);
-    }
+    struct target *targets = batch->targets;
     uint64_t number_mask = ((uint64_t)1 << directory.number_bits) - 1;
-    size_t decided_count = 0;
-    for (size_t i = 0; i < count; i++) {
-        uint64_t leading = (uint64_t)(targets[i].offset >> directory.offset_shift);
+    size_t decided = 0;
+    for (size_t i = 0, count = batch->count; i < count; i++) {
+        if (i + 2 * LOOKUPS_AHEAD < count) {
+            __builtin_prefetch(guide_for(&directory, targets[i + 2 * LOOKUPS_AHEAD].offset));
+            const uint32_t *guide = guide_for(&directory, targets[i + LOOKUPS_AHEAD].offset);
+            __builtin_prefetch(directory.entries + guide[0]);
+            __builtin_prefetch(directory.entries + guide[1]);
+        }
+        weight_t offset = targets[i].offset;
+        uint64_t leading = (uint64_t)(offset >> directory.offset_shift);
         uint64_t sought = leading << directory.number_bits | number_mask;
-        uint64_t entry = find_entry(directory.entries, guides[i], sought);
-        if (directory.offset_shift && (entry | number_mask) == sought)
-            *(*undecided)++ = targets[i];
-        else
-            decided[decided_count++] = (struct target){entry & number_mask, targets[i].slot};
+        uint64_t entry = find_entry(directory.entries, guide_for(&directory, offset), sought);
+        if (directory.offset_shift && (entry | number_mask) == sought) {
+            batch->spare[i - decided] = targets[i];
+            continue;
+        }
+        targets[decided].offset = entry & number_mask;
+        targets[decided++].slot = targets[i].slot;
     }
-    return decided_count;
+    return decided;
 }
 
 int span_directory_select(const struct span_directory *directory, const struct span_batch *batch)
 {
     struct span_batch decided = *batch;
     decided.measure = BY_COUNT;
-    decided.count = 0;
-    struct target *undecided = batch->spare;
-    for (size_t i = 0; i < batch->count; i += LOOKUPS)
-        decided.count += look_up(directory, batch->targets + i, min_size(LOOKUPS, batch->count - i),
-                                 batch->targets + decided.count, &undecided);
-
+    decided.count = look_up(directory, batch);
     struct span_batch rest = *batch;
     rest.targets = batch->spare;
     rest.spare = batch->targets + decided.count;
     rest.count = batch->count - decided.count;
     int status = span_select_batch(directory->span, &rest);
     return status ? status : span_pick_batch(directory->span, &decided);
-}
-
-size_t span_run_count(const struct span *span)
-{
-    return span->count;
-}
-
-int span_count_crossings(const struct span *span, uint64_t *crossings)
-{
-    struct mark *start = mem_array(4 * span->count, sizeof *start);
-    if (!start)
-        return fail_memory();
-    struct mark *end = start + span->count;
-    struct mark *first = end + span->count;
-    struct mark *last = first + span->count;
-    span_cut_start(span, start);
-    span_cut_end(span, end);
-    int status = 0;
-    *crossings = 0;
-    for (size_t i = 0; !status && i < span->count; i++) {
-        uint64_t own = span->parts[i].live.count;
-        status = span_cut(span, i, 0, start, end, first);
-        if (!status)
-            status = span_cut(span, i, own - 1, first, end, last);
-        if (status)
-            break;
-        uint64_t between = span_before(span, last).count - span_before(span, first).count + 1;
-        *crossings += min_size(own, between - own) + 1;
-    }
-    free(start);
-    return status;
 }

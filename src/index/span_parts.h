@@ -12,11 +12,24 @@ struct part {
     struct tally start; /* with the parts laid end to end */
 };
 
+/* All that changes while a span is read. */
+struct span_memo {
+    _Atomic uint64_t searches;
+    struct span_directory *_Atomic directories[2]; /* by measure */
+};
+
 struct span {
     struct tally total;
+    struct span_memo memo;
     size_t count;
     struct part parts[]; /* each has a live record */
 };
+
+/* No span is defined const, so this may be written. */
+static inline struct span_memo *span_memo(const struct span *span)
+{
+    return (struct span_memo *)&span->memo;
+}
 
 /* Where one point in key order falls in one part. A cut is an array of these, one for each part. */
 struct mark {
@@ -36,3 +49,5 @@ struct tally span_before(const struct span *span, const struct mark *cut);
 
 /* The part with the most records between two cuts. */
 size_t span_largest_part(const struct span *span, const struct mark *low, const struct mark *high);
+
+void span_directory_free(struct span_directory *directory); /* NULL is fine */

@@ -15,6 +15,7 @@ enum {
     RECORDS_PER_SEARCH = 160,
     LEAST_DIRECTORY_DRAWS = 2048,
     FIRST_STAGE_DRAWS = 256,
+    LAST_STAGE_DRAWS = 1 << 20,
 };
 
 /* A count this large says only that the taker will stop the draws, perhaps very soon. */
@@ -45,21 +46,6 @@ static int draw_by_searching(const struct span *span, const struct draw_plan *pl
     return draw_in_batches(span, plan, &method, sink);
 }
 
-static int draw_with_directory(const struct span *span, const struct draw_plan *plan,
-                               const struct draw_sink *sink)
-{
-    size_t bytes = span_directory_bytes(span, plan->measure);
-    if (!budget_take(plan->budget, bytes))
-        return draw_by_searching(span, plan, sink);
-    struct span_directory *directory = NULL;
-    int status = span_directory_new(span, plan->measure, plan->interrupted, &directory);
-    if (!status)
-        status = draw_quickly(span, plan, directory, sink);
-    span_directory_free(directory);
-    budget_give(plan->budget, bytes);
-    return status;
-}
-
 static bool needs_searching(const struct span *span, const struct draw_plan *plan)
 {
     return plan->seeded && span_run_count(span) > 1;
@@ -73,9 +59,12 @@ static uint64_t least_directory_draws(const struct span *span)
 static int draw_stage(const struct span *span, const struct draw_plan *plan,
                       const struct draw_sink *sink)
 {
-    if (!needs_searching(span, plan))
-        return draw_quickly(span, plan, NULL, sink);
-    if (plan->count < least_directory_draws(span))
+    const struct span_directory *directory = span_directory_find(span, plan->measure);
+    if (directory || !needs_searching(span, plan))
+        return draw_quickly(span, plan, directory, sink);
+    /* Earlier calls count too: a stream, or a filter that keeps asking, is likely to go on. */
+    uint64_t draws = span_add_searches(span, min_size(plan->count, OPEN_ENDED_DRAWS));
+    if (draws < least_directory_draws(span))
         return draw_by_searching(span, plan, sink);
     uint64_t crossings;
     int status = span_count_crossings(span, &crossings);
@@ -84,10 +73,14 @@ static int draw_stage(const struct span *span, const struct draw_plan *plan,
     /* Where runs seldom cross, a search soon has whole groups of targets inside one run. */
     if (crossings <= 2 * span_run_count(span))
         return draw_quickly(span, plan, NULL, sink);
-    uint64_t batches = plan->count / (DRAW_MOST_BATCH / 4) + 1;
-    if (crossings < least_directory_draws(span) / batches / 4)
-        return draw_by_searching(span, plan, sink);
-    return draw_with_directory(span, plan, sink);
+    uint64_t batches = draws / min_size(plan->count, DRAW_MOST_BATCH / 4);
+    if (crossings >= least_directory_draws(span) / batches / 4)
+        status =
+            span_directory_make(span, plan->measure, plan->budget, plan->interrupted, &directory);
+    if (status)
+        return status;
+    return directory ? draw_quickly(span, plan, directory, sink)
+                     : draw_by_searching(span, plan, sink);
 }
 
 static int draw(const struct span *span, const struct draw_plan *plan, const struct draw_sink *sink)
@@ -98,12 +91,10 @@ static int draw(const struct span *span, const struct draw_plan *plan, const str
         return fail(ENODATA, "there is nothing to draw");
     /* Open-ended draws start in growing stages, so that stopping early wastes little. */
     struct draw_plan rest = *plan;
-    uint64_t staged =
-        needs_searching(span, plan) ? least_directory_draws(span) : LEAST_BATCHES * LARGE_BATCH / 2;
-    for (uint64_t count = FIRST_STAGE_DRAWS; plan->count >= OPEN_ENDED_DRAWS && count < staged;
-         count *= 2) {
+    for (uint64_t count = FIRST_STAGE_DRAWS;
+         plan->count >= OPEN_ENDED_DRAWS && count <= LAST_STAGE_DRAWS; count *= 2) {
         struct draw_plan stage = rest;
-        stage.count = min_size(count, rest.count);
+        stage.count = count;
         int status = draw_stage(span, &stage, sink);
         if (status)
             return status;

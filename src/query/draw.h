@@ -11,7 +11,7 @@ struct draw_plan {
     uint64_t seed;
     uint64_t first; /* the j to start from */
     uint64_t count;
-    struct budget *budget;          /* for working memory */
+    struct budget *budget;          /* for working memory, some of which the span may keep */
     const atomic_bool *interrupted; /* or NULL */
 };
 

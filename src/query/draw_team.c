@@ -18,6 +18,7 @@ enum {
     QUICK_DRAW_NS = 200,
     LONG_BATCH_NS = 400 * 1000 * 1000,
     SHORT_TEXT_BYTES = PICKS_SLACK_BYTES,
+    TEXTS_AHEAD = 24,
 };
 
 struct team {
@@ -160,7 +161,9 @@ static int make_lines(struct worker *worker, struct slice *lines)
     char *next = worker->lines.data;
     for (size_t i = 0; i < count; i++) {
         struct pick slot = slots[i];
-        __builtin_prefetch(arena + slots[min_size(i + 16, count - 1)].at);
+        const char *coming = arena + slots[min_size(i + TEXTS_AHEAD, count - 1)].at;
+        __builtin_prefetch(coming);
+        __builtin_prefetch(coming + SHORT_TEXT_BYTES - 1);
         if (slot.text_len <= SHORT_TEXT_BYTES)
             memcpy(next, arena + slot.at, SHORT_TEXT_BYTES);
         else

@@ -9,6 +9,8 @@ enum {
     MOST_TARGETS = 4000
 };
 
+static struct budget budget = {.limit_bytes = 64 * MIB};
+
 static int scan_and_check(const struct span *span, const struct model_span *expected, bool bulk)
 {
     struct span_cursor *cursor = NULL;
@@ -76,10 +78,10 @@ static void check_selection(struct model_runs *model, const struct span *span,
     for (size_t i = 0; i < COUNT_OF(counts); i++)
         ck_ok(select_and_check(model, span, expected, measure, NULL, counts[i]));
 
-    struct span_directory *directory = NULL;
-    ck_ok(span_directory_new(span, measure, NULL, &directory));
+    const struct span_directory *directory = NULL;
+    ck_ok(span_directory_make(span, measure, &budget, NULL, &directory));
+    ck_holds(directory && directory == span_directory_find(span, measure));
     ck_ok(select_and_check(model, span, expected, measure, directory, MOST_TARGETS));
-    span_directory_free(directory);
 
     for (int round = 0; round < 8; round++) {
         char key[KEY_MAX_BYTES];
@@ -229,7 +231,9 @@ START_TEST(exclusions_stay_in_one_span_and_those_narrowed_from_it)
     for (size_t round = 0; round < 2; round++) {
         size_t count;
         struct range *ranges = model_ranges(&model, round ? 3 : 200, round ? 900 : 1, &count);
+        check_span(&model, span, &outer);
         ck_ok(span_exclude(span, ranges, count));
+        ck_holds(budget.used_bytes == 0);
         model_mark_dead(&model, SIZE_MAX, ranges, count);
         free(ranges);
     }
@@ -255,7 +259,7 @@ static int use_every_call(struct model_runs *model, const struct range *excluded
 {
     struct span *span = NULL;
     struct span *narrow = NULL;
-    struct span_directory *directory = NULL;
+    const struct span_directory *directory = NULL;
     int status = span_open(model->runs, model->run_count, &(struct range){0}, &span);
     if (!status)
         status = span_narrow(span, &(struct range){0}, &narrow);
@@ -268,10 +272,9 @@ static int use_every_call(struct model_runs *model, const struct range *excluded
     if (!status)
         status = select_and_check(model, narrow, expected, BY_WEIGHT, NULL, 5);
     if (!status)
-        status = span_directory_new(narrow, BY_WEIGHT, NULL, &directory);
+        status = span_directory_make(narrow, BY_WEIGHT, &budget, NULL, &directory);
     if (!status)
         status = select_and_check(model, narrow, expected, BY_WEIGHT, directory, 50);
-    span_directory_free(directory);
     span_close(narrow);
     span_close(span);
     return status;
@@ -295,6 +298,7 @@ START_TEST(a_failed_allocation_is_an_error)
             break;
         }
         ck_fails(status, ENOMEM, "memory");
+        ck_holds(budget.used_bytes == 0);
     }
     model_span_free(&expected);
     model_runs_free(&model);

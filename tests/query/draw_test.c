@@ -1,5 +1,6 @@
 #include "query/draw_team.h"
 
+#include "base/parallel.h"
 #include "support/fairness.h"
 #include "support/model_runs.h"
 #include "support/refusal.h"
@@ -36,8 +37,8 @@ static void start(struct trial *trial, struct range range)
 
 static void end(struct trial *trial)
 {
-    ck_assert_uint_eq(trial->budget.used_bytes, 0);
     span_close(trial->span);
+    ck_assert_uint_eq(trial->budget.used_bytes, 0);
     model_span_free(&trial->expected);
     model_runs_free(&trial->model);
     free(trial->drawn);
@@ -132,8 +133,8 @@ START_TEST(seeded_draws_are_the_models_for_any_team)
     start_plain(&trial, (struct model_shape){.records = 20000, .runs = 6});
     trial.plan.seeded = true;
     trial.plan.count = 9001;
-    struct span_directory *directory = NULL;
-    ck_ok(span_directory_new(trial.span, BY_WEIGHT, NULL, &directory));
+    const struct span_directory *directory = NULL;
+    ck_ok(span_directory_make(trial.span, BY_WEIGHT, &trial.budget, NULL, &directory));
     for (size_t workers = 1; workers <= 16; workers += 3) {
         struct draw_method method = {workers % 2 ? directory : NULL, workers, 1000 / workers};
         trial.taken = 0;
@@ -141,7 +142,45 @@ START_TEST(seeded_draws_are_the_models_for_any_team)
                               &(struct draw_sink){false, NULL, take_lines, &trial}));
         ck_assert_uint_eq(trial.taken, 9001);
     }
-    span_directory_free(directory);
+    end(&trial);
+}
+END_TEST
+
+START_TEST(many_short_calls_earn_a_directory_where_runs_overlap)
+{
+    struct trial trial;
+    start_plain(&trial, (struct model_shape){.records = 20000,
+                                             .runs = 6,
+                                             .keys = _i == 1 ? KEYS_ORDERED : KEYS_RANDOM});
+    trial.plan.seeded = true;
+    trial.budget.limit_bytes = _i == 2 ? 100 * KIB : 10 * MIB;
+    for (; trial.plan.first < 4000; trial.plan.first += 100) {
+        ck_holds(trial.plan.first > 1000 || !span_directory_find(trial.span, BY_WEIGHT));
+        ck_ok(run(&trial, 100, true));
+    }
+    ck_assert(!span_directory_find(trial.span, BY_WEIGHT) == (_i > 0));
+    ck_assert(!trial.budget.used_bytes == (_i > 0));
+    end(&trial);
+}
+END_TEST
+
+static int draw_beside_others(void *context, size_t worker)
+{
+    const struct trial *shared = context;
+    struct trial trial = {.expected = shared->expected, .span = shared->span, .plan = shared->plan};
+    trial.plan.seed = worker;
+    trial.drawn = calloc(shared->model.count + 1, sizeof *trial.drawn);
+    int status = run(&trial, 5000, true);
+    free(trial.drawn);
+    return status;
+}
+
+START_TEST(threads_share_a_span)
+{
+    struct trial trial;
+    start_plain(&trial, (struct model_shape){.records = 20000, .runs = 6});
+    trial.plan.seeded = true;
+    ck_ok(parallel_run(4, draw_beside_others, &trial));
     end(&trial);
 }
 END_TEST
@@ -360,6 +399,8 @@ START_TEST(a_failed_allocation_is_an_error)
     start_plain(&trial, (struct model_shape){.records = 2000, .runs = 3});
     trial.plan.seeded = _i > 0;
     for (long nth = 0;; nth++) {
+        span_close(trial.span); /* and its directory */
+        ck_ok(span_open(trial.model.runs, trial.model.run_count, &(struct range){0}, &trial.span));
         refuse_allocation(nth);
         int status = run(&trial, _i == 1 ? 600 : 17000, _i != 1);
         if (!was_allocation_refused()) {
@@ -376,6 +417,8 @@ void add_tests(TCase *tests)
 {
     tcase_add_loop_test(tests, seeded_draws_are_the_models_for_any_budget, 0, 30);
     tcase_add_test(tests, seeded_draws_are_the_models_for_any_team);
+    tcase_add_loop_test(tests, many_short_calls_earn_a_directory_where_runs_overlap, 0, 3);
+    tcase_add_test(tests, threads_share_a_span);
     tcase_add_loop_test(tests, seeded_draws_never_change, 0, 2);
     tcase_add_loop_test(tests, draws_are_fair_across_unequal_runs, 0, 8);
     tcase_add_test(tests, single_draws_are_fair);
