@@ -2,13 +2,6 @@
 #include "paged/specimen.h"
 #include "support/suite.h"
 
-static struct cache *cache_of(size_t bytes)
-{
-    struct cache *cache;
-    ck_ok(cache_new(bytes, &cache));
-    return cache;
-}
-
 static void check_specimen(const struct specimen *specimen, size_t lookups)
 {
     for (int roomy = 0; roomy < 2; roomy++) {

@@ -134,6 +134,36 @@ int specimen_write(const struct specimen *specimen, uint64_t identity)
     return status;
 }
 
+union page *specimen_load(const struct specimen *specimen, size_t *page_count)
+{
+    struct io_file *file;
+    uint64_t bytes;
+    ck_ok(io_open(specimen->path, IO_READ, &file));
+    ck_ok(io_size(file, &bytes));
+    union page *pages = malloc(bytes);
+    ck_holds(pages);
+    ck_ok(io_read(file, pages, bytes, 0));
+    io_close(file);
+    *page_count = bytes / PAGE_BYTES;
+    return pages;
+}
+
+void specimen_store(const struct specimen *specimen, const void *bytes, size_t len)
+{
+    struct io_file *file;
+    ck_ok(io_open(specimen->path, IO_UPDATE, &file));
+    ck_ok(io_write(file, bytes, len, 0));
+    ck_ok(io_truncate(file, len));
+    io_close(file);
+}
+
+struct cache *cache_of(size_t bytes)
+{
+    struct cache *cache;
+    ck_ok(cache_new(bytes, &cache));
+    return cache;
+}
+
 struct partition *specimen_open(const struct specimen *specimen, struct cache *cache)
 {
     struct partition *partition;

@@ -5,6 +5,7 @@
 #include <limits.h>
 
 #include "base/random.h"
+#include "paged/format.h"
 #include "paged/partition.h"
 
 enum key_shape {
@@ -59,6 +60,11 @@ void specimen_free(struct specimen *specimen);
 /* Writes the file anew; with a random identity for 0. */
 int specimen_write(const struct specimen *specimen, uint64_t identity);
 
+/* The whole file. Release it with free(). */
+union page *specimen_load(const struct specimen *specimen, size_t *page_count);
+void specimen_store(const struct specimen *specimen, const void *bytes, size_t len);
+
+struct cache *cache_of(size_t bytes);
 struct partition *specimen_open(const struct specimen *specimen, struct cache *cache);
 bool records_equal(const struct record *a, const struct record *b);
 
