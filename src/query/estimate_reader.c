@@ -72,12 +72,13 @@ int reader_report(const struct reader *reader)
     struct quoted column = quote(name.data, name.len);
     if (!notes->saw_number)
         return fail(EINVAL,
-                    "column %s holds no numbers here, but cells such as %s; name another with of=",
+                    "column %s holds no numbers here, but cells such as %s; name another with of=, "
+                    "or set decimal in config if they read two ways",
                     column.text, notes->other.text);
     char warning[FAILURE_MESSAGE_BYTES];
     snprintf(warning, sizeof warning,
              "warning: column %s has cells that are not numbers, such as %s, which were left out "
-             "as empty ones are; correct them, or exclude them with where=",
+             "as empty ones are; correct them, or set decimal in config if they read two ways",
              column.text, notes->other.text);
     index_report(reader->job->index, reader->job->file, warning);
     return 0;

@@ -128,6 +128,19 @@ test_pandas() {
     expect west "$(tail -n +2 output)"
 }
 
+test_spellings_of_times() {
+    mount_store
+    recipe Times
+    local spelling
+    while read -r spelling; do
+        make_index times format=tsv,header=no,key=1:time
+        put mnt/times/ingest "$spelling"
+        expect_file "$spelling" mnt/times/scan/all,from=2024-01-31,to=2024-02-01
+        put mnt/times/prune all
+        rmdir mnt/times
+    done <recipe.sh
+}
+
 # The index `sales` comes back whole.
 back_up_and_restore() {
     follow 'Backing up'
