@@ -7,11 +7,11 @@
 #include "index/view.h"
 #include "intake.h"
 #include "interrupt.h"
+#include "readahead.h"
 
 enum {
     GUESSED_RECORD_BYTES = 4096,
-    /* The kernel would keep a closed result's pages until its name is next looked up. */
-    EVICTED_FROM_BYTES = 1 << 20,
+    LARGE_BYTES = 1 << 20,
 };
 
 #define MAX_GUESS_BYTES ((uint64_t)1 << 40)
@@ -128,6 +128,8 @@ static int announce_size(struct node *node, uint64_t size)
 {
     if (node->is_stream)
         return content_guard_stream(node);
+    if (size >= LARGE_BYTES)
+        readahead_widen();
     uint64_t believed = atomic_exchange(&node->size, size);
     node->size_is_known_to_kernel = size >= believed;
     node->was_read = true;
@@ -180,7 +182,8 @@ void content_close(struct node *node)
     if (--node->readers == 0) {
         last = node->content;
         node->content = NULL;
-        if (!node->is_stream && node->size >= EVICTED_FROM_BYTES)
+        /* The kernel would keep the pages until the name is next looked up. */
+        if (!node->is_stream && node->size >= LARGE_BYTES)
             fuse_lowlevel_notify_inval_inode(filesystem.session, node->id, 0, 0);
     }
     pthread_rwlock_unlock(&node->content_lock);

@@ -1,10 +1,8 @@
 /* mount.abtreefs: opens a store, serves it until it is unmounted, and closes it. */
 #include "config.h"
 
-#include <fcntl.h>
 #include <signal.h>
 #include <stdio.h>
-#include <sys/sysmacros.h>
 #include <unistd.h>
 
 #include "attributes.h"
@@ -12,6 +10,7 @@
 #include "daemon.h"
 #include "interrupt.h"
 #include "paths.h"
+#include "readahead.h"
 
 enum {
     /* Each holds a buffer of TRANSFER_BYTES. The rest end when they fall idle. */
@@ -154,6 +153,7 @@ static int serve(const struct arguments *arguments)
             printf("mount.abtreefs: %s mounted on %s\n", arguments->store, arguments->mountpoint);
             fflush(stdout);
         }
+        readahead_find(arguments->mountpoint);
         status = run_loop();
     }
     store_announce_close(filesystem.store);

@@ -9,18 +9,23 @@ import csv
 import sys
 
 
-def rows(path):
-    with open(path, newline="", encoding="utf-8") as file:
-        header, *rest = map(tuple, csv.reader(file))
-    return header, rest
+def count_rows(path):
+    """The header, and how often each other row comes. No cell may span lines."""
+    with open(path, "rb") as file:
+        header = file.readline()
+        lines = collections.Counter(file)
+    header, *rows = map(tuple, csv.reader(line.decode() for line in [header, *lines]))
+    counts = collections.Counter()
+    for row, count in zip(rows, lines.values()):
+        counts[row] += count
+    return header, counts
 
 
 def main(records_path, sample_path, column=None):
-    header, records = rows(records_path)
-    weights = collections.Counter()
-    for row in records:
-        weights[row] += float(row[header.index(column)]) if column else 1
-    drawn = collections.Counter(rows(sample_path)[1])
+    header, weights = count_rows(records_path)
+    for row in weights if column else ():
+        weights[row] *= float(row[header.index(column)])
+    drawn = count_rows(sample_path)[1]
     for row in drawn:
         if not weights[row]:
             sys.exit(f"unfair: drew {row}, which has no weight")
