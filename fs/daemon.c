@@ -13,7 +13,7 @@
 #include "base/mem.h"
 #include "base/parallel.h"
 
-static int ready_pipe = -1;
+static bool parent_waits;
 static atomic_bool uses_syslog;
 
 void daemon_say(const char *message)
@@ -33,11 +33,12 @@ void daemon_say(const char *message)
         fprintf(stderr, "mount.abtreefs: %s\n", line);
 }
 
+/* Passes the child's messages on, until a zero byte says that it is ready. */
 static int wait_for_child(pid_t child, int pipe)
 {
-    char byte;
-    if (TEMP_FAILURE_RETRY(read(pipe, &byte, 1)) == 1)
-        return EXIT_SUCCESS;
+    for (char byte; TEMP_FAILURE_RETRY(read(pipe, &byte, 1)) == 1; fputc(byte, stderr))
+        if (!byte)
+            return EXIT_SUCCESS;
     int status;
     if (waitpid(child, &status, 0) == child && WIFSIGNALED(status))
         fprintf(stderr, "mount.abtreefs: the daemon died before the mount was ready: %s\n",
@@ -45,48 +46,41 @@ static int wait_for_child(pid_t child, int pipe)
     return EXIT_MOUNT_FAILED;
 }
 
-/* An inherited pipe or lock would be held for the life of the mount. */
-static int tidy_descriptors(void)
+/* The daemon, or a fusermount3 that stays, would hold its caller's pipes and locks for good. */
+static int keep_only_standard_error(void)
 {
     closefrom(STDERR_FILENO + 1);
-    for (int fd = 0; fd <= STDERR_FILENO; fd++)
-        if (fcntl(fd, F_GETFD) < 0 && open("/dev/null", O_RDWR) < 0)
-            return -1;
-    return 0;
+    int null = open("/dev/null", O_RDWR);
+    if (null < 0 || dup2(null, STDIN_FILENO) < 0 || dup2(null, STDOUT_FILENO) < 0 ||
+        (fcntl(STDERR_FILENO, F_GETFD) < 0 && dup2(null, STDERR_FILENO) < 0))
+        return -1;
+    return null > STDERR_FILENO ? close(null) : 0;
 }
 
 int daemon_start(void)
 {
     int ends[2];
-    pid_t child = tidy_descriptors() || pipe2(ends, O_CLOEXEC) ? -1 : fork();
-    if (child < 0)
+    pid_t child = keep_only_standard_error() || pipe(ends) ? -1 : fork();
+    if (child < 0 || (!child && dup2(ends[1], STDERR_FILENO) < 0))
         return fail(EAGAIN, "cannot start the daemon: %s", strerror(errno));
-    if (child) {
-        close(ends[1]);
+    close(ends[1]);
+    if (child)
         _exit(wait_for_child(child, ends[0]));
-    }
     close(ends[0]);
-    ready_pipe = ends[1];
+    parent_waits = true;
     setsid();
     return 0;
 }
 
 void daemon_ready(void)
 {
-    if (ready_pipe < 0)
+    if (!parent_waits)
         return;
     openlog("abtreefs", LOG_PID, LOG_DAEMON);
     uses_syslog = true;
-    int null = open("/dev/null", O_RDWR | O_CLOEXEC);
-    if (null >= 0) {
-        for (int fd = 0; fd <= STDERR_FILENO; fd++)
-            dup2(null, fd);
-        close(null);
-    }
-    if (write(ready_pipe, "", 1) != 1)
+    if (write(STDERR_FILENO, "", 1) != 1)
         daemon_say("the caller left before the mount was ready");
-    close(ready_pipe);
-    ready_pipe = -1;
+    dup2(STDOUT_FILENO, STDERR_FILENO);
 }
 
 void daemon_tune(size_t memory_bytes)

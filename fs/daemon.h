@@ -11,7 +11,7 @@ enum {
 
 /*
  * Forks, and returns in the child. The parent exits once the child is ready or has failed; until
- * then the child's messages go to the caller's standard error.
+ * then it passes on what the child writes to standard error.
  */
 int daemon_start(void);
 

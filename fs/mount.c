@@ -149,18 +149,18 @@ static int serve(const struct arguments *arguments)
         status = fail(EIO, "cannot mount on %s%s", arguments->mountpoint,
                       has_device ? "" : ": FUSE is not usable, since /dev/fuse cannot be opened");
     } else {
-        if (arguments->verbose) {
-            printf("mount.abtreefs: %s mounted on %s\n", arguments->store, arguments->mountpoint);
-            fflush(stdout);
-        }
+        if (arguments->verbose)
+            fuse_log(FUSE_LOG_INFO, "%s mounted on %s", arguments->store, arguments->mountpoint);
         readahead_find(arguments->mountpoint);
         status = run_loop();
     }
     store_announce_close(filesystem.store);
+    /* First, or closing a file could wait on a page that the kernel is waiting on us to read. */
+    fuse_session_unmount(filesystem.session);
+    fuse_session_exit(filesystem.session); /* libfuse then keeps quiet about the closed device */
     files_close_all();
     listings_close_all();
     nodes_free_all();
-    fuse_session_unmount(filesystem.session);
     return status;
 }
 

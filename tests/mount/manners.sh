@@ -79,6 +79,38 @@ test_the_daemon_is_ready_and_holds_nothing_of_its_caller() {
     unmount_background "$store"
 }
 
+# This option takes even root through fusermount3, which then stays.
+test_through_fusermount3() {
+    mkdir mnt
+    expect "" "$(mount.abtreefs a,store mnt -o auto_unmount,noexec,nofail 2>&1)"
+    mkdir mnt/i
+    put mnt/i/ingest a
+    expect_file a mnt/i/sample/1
+    unmount_background a,store
+}
+
+test_standard_descriptors_may_be_closed() {
+    mkdir mnt
+    mount.abtreefs store mnt <&- >&- 2>&-
+    mkdir mnt/i
+    unmount_background
+}
+
+test_sigterm_while_results_are_being_read() {
+    for _ in {1..5}; do
+        mount_store
+        mkdir -p mnt/i
+        seq -f %099g 1000 >mnt/i/ingest
+        while cat mnt/i/sample/100000; do :; done >/dev/null 2>&1 &
+        sleep 0.2
+        kill "$DAEMON"
+        wait "$DAEMON"
+        wait $!
+        expect_file "" daemon.log
+    done
+    DAEMON=
+}
+
 test_a_second_daemon_is_refused() {
     mount_store
     mkdir other
