@@ -163,14 +163,15 @@ void background_note_deletes(struct index *index)
         wasteful = candidate_is_wasteful(index->store, &candidate);
     }
     layout_release(layout);
-    if (!wasteful)
-        return;
-    pthread_mutex_lock(&index->lock);
+    if (wasteful)
+        background_wake(index->store);
+
     /* What failed for want of room may fit now. */
-    index->merge_backoff.until_ms =
-        min_size(index->merge_backoff.until_ms, clock_now_ms() + RETRY_MS);
+    uint64_t soon_ms = clock_now_ms() + RETRY_MS;
+    pthread_mutex_lock(&index->lock);
+    index->seal_backoff.until_ms = min_size(index->seal_backoff.until_ms, soon_ms);
+    index->merge_backoff.until_ms = min_size(index->merge_backoff.until_ms, soon_ms);
     pthread_mutex_unlock(&index->lock);
-    background_wake(index->store);
 }
 
 /* Reports the first of a row of failures, and has the thread leave the index alone for a while. */

@@ -36,10 +36,11 @@ struct __attribute__((packed)) stored_key {
 struct root {
     struct file_stamp stamp;
     uint64_t last_id;
-    uint64_t digest; /* the sum of the other values' checksums, which shows a lost entry */
+    uint64_t digest;      /* the sum of the other values' checksums, which shows a lost entry */
+    uint64_t transaction; /* LMDB's number for the commit, which shows a stale page */
 };
 
-_Static_assert(sizeof(struct stored_key) == 17 && sizeof(struct root) == 32, "catalog layout");
+_Static_assert(sizeof(struct stored_key) == 17 && sizeof(struct root) == 40, "catalog layout");
 
 static int lmdb_failure(const struct catalog *catalog, const char *action, int code)
 {
@@ -147,7 +148,7 @@ static int commit_locked(struct catalog *catalog, const struct catalog_entry *en
         return status;
 
     struct root root = {file_stamp(CATALOG_KIND, CATALOG_VERSION), catalog->last_id,
-                        catalog->digest};
+                        catalog->digest, mdb_txn_id(commit.transaction)};
     int code = 0;
     for (size_t i = 0; !code && i < count; i++)
         code = put_entry(commit.transaction, table, &entries[i], &root.digest);
@@ -173,6 +174,12 @@ int catalog_commit(struct catalog *catalog, const struct catalog_entry *entries,
 {
     pthread_mutex_lock(&catalog->lock);
     int status = commit_locked(catalog, entries, count);
+    /*
+     * LMDB keeps the last two commits, and chooses by a number that has no checksum. An empty
+     * commit makes the two alike, so that a flipped bit cannot take this one back.
+     */
+    if (!status && count && commit_locked(catalog, NULL, 0))
+        disk_notice(catalog->disk);
     pthread_mutex_unlock(&catalog->lock);
     return status;
 }
@@ -223,12 +230,13 @@ static int walk_entries(struct catalog *catalog, struct walk *walk)
         status = walk_entry(catalog, walk, &key, &value);
     if (cursor)
         mdb_cursor_close(cursor);
+    bool current = mdb_txn_id(transaction) == walk->root.transaction;
     mdb_txn_abort(transaction);
     if (status)
         return status;
     if (code != MDB_NOTFOUND)
         return lmdb_failure(catalog, "read", code);
-    return walk->digest == walk->root.digest ? 0 : damaged(catalog);
+    return current && walk->digest == walk->root.digest ? 0 : damaged(catalog);
 }
 
 int catalog_visit(struct catalog *catalog,
@@ -246,7 +254,8 @@ static int refuse_stranger(void *context, const char *name)
 {
     const struct disk *disk = context;
     struct file_name ours;
-    if (strcmp(name, "lost+found") == 0 || strcmp(name, CATALOG_NAME) == 0)
+    if (strcmp(name, "lost+found") == 0 || strcmp(name, RESERVE_NAME) == 0 ||
+        strcmp(name, CATALOG_NAME) == 0)
         return 0;
     if (disk_parse_name(name, &ours))
         return fail(EIO, "the store %s is damaged: its catalog is missing or empty", disk->path);
@@ -263,18 +272,24 @@ static int check_new(struct disk *disk)
     return status;
 }
 
-static int initialize(struct catalog *catalog)
+static int initialize(struct disk *disk)
 {
-    struct disk *disk = catalog->disk;
     int status = check_new(disk);
-    if (status)
-        return status;
-    if (fchmod(disk->directory->fd, 0700)) {
+    if (!status && fchmod(disk->directory->fd, 0700)) {
         int code = errno;
         return fail(code, "cannot make the store %s private: %s", disk->path, strerror(code));
     }
-    status = catalog_commit(catalog, NULL, 0);
-    return status ? status : disk_sync(disk, disk->directory);
+    return status;
+}
+
+/* What an earlier process left unsynced must be durable before recovery removes files on its word.
+ */
+static int make_durable(struct catalog *catalog, bool is_new)
+{
+    int status = catalog_commit(catalog, NULL, 0);
+    if (status == -ENOSPC && !is_new)
+        status = 0; /* nothing was changed, and a full store must still mount */
+    return status ? status : disk_sync(catalog->disk, catalog->disk->directory);
 }
 
 static int open_environment(struct catalog *catalog)
@@ -317,7 +332,9 @@ int catalog_open(struct disk *disk, struct catalog **out)
     catalog->last_id = walk.root.last_id;
     catalog->digest = walk.digest;
     if (!status && !walk.entries)
-        status = initialize(catalog);
+        status = initialize(disk);
+    if (!status && !disk->read_only)
+        status = make_durable(catalog, !walk.entries);
     if (status) {
         catalog_close(catalog);
         return status;

@@ -269,9 +269,13 @@ static int edit(struct index *index, const struct change *change, uint64_t max_r
         status = edit_once(index, change, max_records);
     if (only_deletes && disk_spend_reserve(disk, status))
         status = edit_once(index, change, max_records);
-    if (!status)
-        background_note_deletes(index);
-    return status;
+    if (status)
+        return status;
+    /* The room that deleted records take in the log comes back only with a seal. */
+    if (only_deletes && disk_is_full(disk) && index_freeze(index, STORE_MIN_BUFFER_BYTES))
+        disk_notice(disk);
+    background_note_deletes(index);
+    return 0;
 }
 
 void index_edit_begin(struct index *index)

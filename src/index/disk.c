@@ -11,7 +11,7 @@
 #include "base/mem.h"
 #include "base/options.h"
 
-#define RESERVE_NAME "reserve"
+#define RESERVE_BYTES (256 * KIB)
 
 enum {
     LONGEST_NAME = 64,
@@ -105,7 +105,6 @@ void disk_announce_close(struct disk *disk)
 
 void disk_close(struct disk *disk)
 {
-    disk_spend_reserve(disk, -ENOSPC);
     io_close(disk->directory);
     free(disk->path);
 }
@@ -206,7 +205,7 @@ static int write_reserve(const struct disk *disk, const char *path)
     struct statvfs space;
     if (fstatvfs(disk->directory->fd, &space))
         return store_failure("measure", disk->path);
-    size_t bytes = min_size(MIB, space.f_blocks * space.f_frsize / 16);
+    size_t bytes = min_size(RESERVE_BYTES, space.f_blocks * space.f_frsize / 16);
 
     struct io_file *file = NULL;
     struct file_stamp stamp = file_stamp("ROOM", 1);
@@ -244,11 +243,19 @@ bool disk_spend_reserve(struct disk *disk, int status)
 {
     if (status != -ENOSPC && status != -EDQUOT)
         return false;
+    struct path path = disk_path_of(disk, RESERVE_NAME);
     pthread_mutex_lock(&disk->lock);
-    bool had = disk->has_reserve;
+    bool had = access(path.text, F_OK) == 0; /* perhaps from an earlier mount */
     if (had)
-        disk_discard(disk, disk_path_of(disk, RESERVE_NAME).text);
+        disk_discard(disk, path.text);
     disk->has_reserve = false;
     pthread_mutex_unlock(&disk->lock);
     return had;
+}
+
+bool disk_is_full(const struct disk *disk)
+{
+    struct statvfs space;
+    return fstatvfs(disk->directory->fd, &space) == 0 &&
+           space.f_bavail * space.f_frsize < 16 * RESERVE_BYTES;
 }

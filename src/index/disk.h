@@ -9,6 +9,7 @@
 #include "base/io.h"
 
 #define CATALOG_NAME "catalog"
+#define RESERVE_NAME "reserve"
 
 enum file_kind {
     FILE_PARTITION,
@@ -72,3 +73,6 @@ void disk_notice(const struct disk *disk);
  */
 int disk_hold_reserve(struct disk *disk);
 bool disk_spend_reserve(struct disk *disk, int status);
+
+/* Whether a large write might find no room. */
+bool disk_is_full(const struct disk *disk);

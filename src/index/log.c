@@ -11,12 +11,17 @@ struct segment {
     uint64_t synced_bytes; /* sync_lock */
 };
 
+uint64_t segment_header_checksum(const struct segment_header *header)
+{
+    return checksum(header, offsetof(struct segment_header, checksum), 0);
+}
+
 struct segment_header segment_header(uint64_t index_id, uint64_t first_commit,
                                      uint64_t synced_bytes)
 {
     struct segment_header header = {file_stamp(LOG_KIND, LOG_VERSION), index_id, first_commit,
                                     synced_bytes, 0};
-    header.checksum = checksum(&header, offsetof(struct segment_header, checksum), 0);
+    header.checksum = segment_header_checksum(&header);
     return header;
 }
 
@@ -187,17 +192,33 @@ void log_trim(struct log *log, uint64_t commit)
     }
 }
 
-int log_adopt(struct log *log, uint64_t first_commit, uint64_t last_commit, uint64_t bytes)
+/*
+ * After a failed sync the kernel keeps the pages, but as clean ones that no later sync would write.
+ * So what is not known to be synced is written again.
+ */
+static int rewrite_tail(const struct io_file *file, const struct segment_facts *facts)
+{
+    char block[64 * KIB];
+    int status = io_truncate(file, facts->bytes);
+    for (uint64_t at = facts->synced_bytes; !status && at < facts->bytes; at += sizeof block) {
+        size_t len = min_size(sizeof block, facts->bytes - at);
+        if (!(status = io_read(file, block, len, at)))
+            status = io_write(file, block, len, at);
+    }
+    return status;
+}
+
+int log_adopt(struct log *log, const struct segment_facts *facts)
 {
     bool read_only = log->disk->read_only;
-    int status = add_segment(log, first_commit, read_only ? IO_READ : IO_UPDATE);
+    int status = add_segment(log, facts->first_commit, read_only ? IO_READ : IO_UPDATE);
     if (status)
         return status;
-    note_written(log, last_commit, bytes);
+    note_written(log, facts->last_commit, facts->bytes);
     if (read_only)
-        log->synced_commit = last_commit;
-    else
-        status = io_truncate(log->current->file, bytes);
+        log->synced_commit = facts->last_commit;
+    else if (disk_spend_reserve(log->disk, status = rewrite_tail(log->current->file, facts)))
+        status = rewrite_tail(log->current->file, facts);
     log_rotate(log);
     return status ? status : log_sync(log);
 }

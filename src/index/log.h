@@ -21,6 +21,7 @@ struct segment_header {
 
 _Static_assert(sizeof(struct segment_header) == 48, "the log's layout");
 
+uint64_t segment_header_checksum(const struct segment_header *header);
 struct segment_header segment_header(uint64_t index_id, uint64_t first_commit,
                                      uint64_t synced_bytes);
 
@@ -54,5 +55,13 @@ int log_sync(struct log *log);
 /* Removes the segments up to a rotation at `commit`, which the catalog has made needless. */
 void log_trim(struct log *log, uint64_t commit);
 
-/* Recovery: takes over a segment that holds `bytes` of good frames, and cuts off the rest. */
-int log_adopt(struct log *log, uint64_t first_commit, uint64_t last_commit, uint64_t bytes);
+/* What reading a segment back has shown. */
+struct segment_facts {
+    uint64_t first_commit;
+    uint64_t last_commit; /* 0 if it has no good frame */
+    uint64_t bytes;       /* where its good frames end */
+    uint64_t synced_bytes;
+};
+
+/* Recovery: takes over a segment, cuts off what follows its good frames, and makes them durable. */
+int log_adopt(struct log *log, const struct segment_facts *facts);

@@ -74,6 +74,12 @@ static int read_header(struct reader *reader, uint64_t first_commit, uint64_t *s
     struct segment_header expected =
         segment_header(reader->extent->index_id, first_commit, found.synced_bytes);
     status = file_stamp_check(&found.stamp, LOG_KIND, LOG_VERSION, reader->file->path);
+    /* Every version has its checksum here, so only a header that passes it can claim to be newer.
+     */
+    if (status == -ENOTSUP && found.checksum == segment_header_checksum(&found))
+        return status;
+    if (status == -ENOTSUP)
+        status = fail(EIO, "%s, or it is damaged", failure_message());
     if (!status && memcmp(&found, &expected, sizeof found) != 0)
         status = fail(EIO, "%s is damaged: its header fails its checksum", reader->file->path);
     *synced_bytes = status ? 0 : found.synced_bytes;
@@ -127,7 +133,8 @@ static int read_frames(struct reader *reader, uint64_t first_commit, uint64_t en
                 break;
         }
     }
-    return status ? status : visitor->segment(visitor->context, first_commit, last_commit, at);
+    struct segment_facts facts = {first_commit, last_commit, at, synced_bytes};
+    return status ? status : visitor->segment(visitor->context, &facts);
 }
 
 static int read_segment(struct reader *reader, uint64_t first_commit, uint64_t end_commit)

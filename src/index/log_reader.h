@@ -6,8 +6,7 @@
 struct log_visitor {
     void *context;
     int (*frame)(void *context, const struct change *change);
-    /* After a segment's good frames, which end at `bytes`; `last_commit` is 0 if it had none. */
-    int (*segment)(void *context, uint64_t first_commit, uint64_t last_commit, uint64_t bytes);
+    int (*segment)(void *context, const struct segment_facts *facts); /* after its frames */
     /* If this is set, damage is reported here and reading goes on at the next sound frame. */
     int (*damage)(void *context, const char *message);
 };

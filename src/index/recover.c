@@ -5,17 +5,11 @@
 #include "index/inventory.h"
 #include "index/snapshot.h"
 
-struct kept_segment {
-    uint64_t first_commit;
-    uint64_t last_commit; /* 0 if nothing of it is kept */
-    uint64_t bytes;
-};
-
 struct loader {
     struct index *index;
     const struct listed_index *listed;
     struct stored_file **opened; /* beside listed->files, so that snapshots share them */
-    struct buffer segments;      /* struct kept_segment */
+    struct buffer segments;      /* struct segment_facts */
 };
 
 static int open_partition(struct loader *loader, struct stored_file *file,
@@ -130,11 +124,10 @@ static int replay_frame(void *context, const struct change *change)
 }
 
 /* Each segment becomes a frozen tree again. What is kept is noted, and adopted once all is read. */
-static int end_segment(void *context, uint64_t first_commit, uint64_t last_commit, uint64_t bytes)
+static int end_segment(void *context, const struct segment_facts *facts)
 {
     struct loader *loader = context;
-    struct kept_segment kept = {first_commit, last_commit, bytes};
-    int status = buffer_append(&loader->segments, &kept, sizeof kept);
+    int status = buffer_append(&loader->segments, facts, sizeof *facts);
     return status ? status : index_freeze(loader->index, 0);
 }
 
@@ -147,12 +140,12 @@ static int adopt_segments(struct loader *loader)
     struct index *index = loader->index;
     struct disk *disk = &index->store->disk;
     bool removed = false;
-    struct kept_segment kept;
+    struct segment_facts kept;
     int status = 0;
     for (struct slice rest = buffer_slice(&loader->segments);
          !status && slice_read(&rest, &kept, sizeof kept);) {
         if (kept.last_commit) {
-            status = log_adopt(&index->log, kept.first_commit, kept.last_commit, kept.bytes);
+            status = log_adopt(&index->log, &kept);
         } else if (!disk->read_only) {
             struct file_name name = {index->id, kept.first_commit, FILE_LOG};
             status = io_remove(disk_path(disk, name).text);
@@ -171,6 +164,8 @@ static int load_files(struct loader *loader)
         status = load_snapshot(loader, &listed->snapshots[i]);
     if (!status && listed_index_has_rejects(listed))
         status = rejects_load(&index->rejects);
+    if (index->rejects.problem.status)
+        index_report(index, "rejects", index->rejects.problem.message);
     if (listed->live.time.tv_sec)
         index->changed = listed->live.time;
     struct log_visitor visitor = {loader, replay_frame, end_segment, NULL};

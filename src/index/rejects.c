@@ -30,7 +30,10 @@ int rejects_load(struct rejects *rejects)
         return status;
     rejects->bytes = file_bytes - STAMP_BYTES;
     rejects->unsynced = !rejects->disk->read_only;
-    return file_stamp_check(&stamp, REJECTS_KIND, REJECTS_VERSION, path.text);
+    if (file_stamp_check(&stamp, REJECTS_KIND, REJECTS_VERSION, path.text))
+        failure_save(&rejects->problem,
+                     fail(EIO, "%s; empty rejects to go on without it", failure_message()));
+    return 0;
 }
 
 void rejects_close(struct rejects *rejects, bool discard)
@@ -44,7 +47,9 @@ int rejects_read(struct rejects *rejects, uint64_t offset, void *bytes, size_t l
 {
     pthread_mutex_lock(&rejects->lock);
     *got = offset < rejects->bytes ? min_size(len, rejects->bytes - offset) : 0;
-    int status = *got ? io_read(rejects->file, bytes, *got, STAMP_BYTES + offset) : 0;
+    int status = failure_restore(&rejects->problem);
+    if (!status && *got)
+        status = io_read(rejects->file, bytes, *got, STAMP_BYTES + offset);
     pthread_mutex_unlock(&rejects->lock);
     return status;
 }
@@ -52,6 +57,7 @@ int rejects_read(struct rejects *rejects, uint64_t offset, void *bytes, size_t l
 static int start_file(struct rejects *rejects)
 {
     struct file_stamp stamp = file_stamp(REJECTS_KIND, REJECTS_VERSION);
+    rejects->problem.status = 0;
     int status = rejects->file ? io_truncate(rejects->file, 0)
                                : io_open(disk_path(rejects->disk, rejects->name).text, IO_CREATE,
                                          &rejects->file);
@@ -62,7 +68,7 @@ int rejects_append(struct rejects *rejects, struct slice lines)
 {
     pthread_mutex_lock(&rejects->lock);
     uint64_t end = STAMP_BYTES + rejects->bytes;
-    int status = rejects->bytes ? 0 : start_file(rejects);
+    int status = rejects->bytes ? failure_restore(&rejects->problem) : start_file(rejects);
     if (!status) {
         rejects->unsynced = true;
         status = io_write(rejects->file, lines.data, lines.len, end);
@@ -84,7 +90,9 @@ int rejects_truncate(struct rejects *rejects, uint64_t len)
     pthread_mutex_lock(&rejects->lock);
     if (len > rejects->bytes) {
         status = fail(EINVAL, "rejects can be cut short, but not extended");
-    } else if (len < rejects->bytes && !(status = io_truncate(rejects->file, STAMP_BYTES + len))) {
+    } else if (rejects->file &&
+               !(status = io_truncate(rejects->file, len ? STAMP_BYTES + len : 0))) {
+        rejects->problem.status = len ? rejects->problem.status : 0;
         rejects->bytes = len;
         rejects->unsynced = true;
     }

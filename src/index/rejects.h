@@ -12,6 +12,7 @@ struct rejects {
     pthread_mutex_t lock;
     struct io_file *file;
     bool unsynced;
+    struct failure problem; /* with its stamp: it is then unusable until it is emptied */
 };
 
 void rejects_init(struct rejects *rejects, struct disk *disk, uint64_t index_id);

@@ -127,19 +127,9 @@ static int copy_snapshot(struct salvage *salvage, const struct manifest_entry *m
     return flush(salvage);
 }
 
-static int copy_rejects(struct salvage *salvage)
+static int take_rejects(void *context, struct slice lines)
 {
-    struct survey *survey = &salvage->survey;
-    struct rejects rejects;
-    rejects_init(&rejects, &survey->disk, survey->index->id);
-    int status = survey_absorb(survey, rejects_load(&rejects), "its lines are in doubt");
-    char lines[64 * KIB];
-    size_t got = 0;
-    for (uint64_t at = 0; !status && at < rejects.bytes; at += got)
-        if (!(status = rejects_read(&rejects, at, lines, sizeof lines, &got)))
-            status = index_append_rejects(salvage->target, (struct slice){lines, got});
-    rejects_close(&rejects, false);
-    return status;
+    return index_append_rejects(context, lines);
 }
 
 static int copy_contents(struct salvage *salvage)
@@ -155,7 +145,7 @@ static int copy_contents(struct salvage *salvage)
         return status;
     if (salvage->highest_arrival >= entry->arrival_limit)
         status = adopt_settings(salvage, entry->schema, salvage->highest_arrival + 1);
-    return !status && listed_index_has_rejects(listed) ? copy_rejects(salvage) : status;
+    return status ? status : survey_rejects(&salvage->survey, take_rejects, salvage->target);
 }
 
 static int copy_index(struct salvage *salvage, struct store *store)

@@ -60,9 +60,8 @@ int store_open(const char *path, const struct store_options *options, struct sto
     struct store *store = mem_alloc(sizeof *store);
     if (!store)
         return fail_memory();
-    *store = (struct store){.disk.lock = PTHREAD_MUTEX_INITIALIZER,
-                            .naming_lock = PTHREAD_MUTEX_INITIALIZER,
-                            .lock = PTHREAD_MUTEX_INITIALIZER};
+    *store =
+        (struct store){.naming_lock = PTHREAD_MUTEX_INITIALIZER, .lock = PTHREAD_MUTEX_INITIALIZER};
     pthread_condattr_t monotonic;
     pthread_condattr_init(&monotonic);
     pthread_condattr_setclock(&monotonic, CLOCK_MONOTONIC);

@@ -3,6 +3,7 @@
 #include <inttypes.h>
 #include <sys/stat.h>
 
+#include "index/rejects.h"
 #include "paged/partition.h"
 
 static void report(struct survey *survey, const char *message, const char *consequence)
@@ -152,21 +153,20 @@ struct log_walk {
     struct survey *survey;
     int (*take)(void *context, const struct change *change);
     void *context;
+    int taken_status;
 };
 
 static int walk_frame(void *context, const struct change *change)
 {
-    const struct log_walk *walk = context;
-    return walk->take ? walk->take(walk->context, change) : 0;
+    struct log_walk *walk = context;
+    return walk->taken_status = walk->take ? walk->take(walk->context, change) : 0;
 }
 
-static int walk_segment(void *context, uint64_t first_commit, uint64_t last_commit, uint64_t bytes)
+static int walk_segment(void *context, const struct segment_facts *facts)
 {
-    (void)first_commit;
-    (void)last_commit;
     struct survey *survey = ((const struct log_walk *)context)->survey;
     survey->summary->files++;
-    advance(survey, bytes);
+    advance(survey, facts->bytes);
     return 0;
 }
 
@@ -179,7 +179,27 @@ static int walk_log_damage(void *context, const char *message)
 int survey_log(struct survey *survey, int (*take)(void *context, const struct change *change),
                void *context)
 {
-    struct log_walk walk = {survey, take, context};
+    struct log_walk walk = {survey, take, context, 0};
     struct log_visitor visitor = {&walk, walk_frame, walk_segment, walk_log_damage};
-    return log_read(&survey->disk, &survey->index->log, &visitor);
+    int status = log_read(&survey->disk, &survey->index->log, &visitor);
+    return walk.taken_status ? status
+                             : survey_absorb(survey, status, "the writes from there on are lost");
+}
+
+int survey_rejects(struct survey *survey, int (*take)(void *context, struct slice lines),
+                   void *context)
+{
+    if (!listed_index_has_rejects(survey->index))
+        return 0;
+    struct rejects rejects;
+    rejects_init(&rejects, &survey->disk, survey->index->id);
+    char lines[64 * KIB];
+    int taken_status = 0;
+    int status = rejects_load(&rejects);
+    for (size_t at = 0, got = 1; !status && !taken_status && got; at += got)
+        if (!(status = rejects_read(&rejects, at, lines, sizeof lines, &got)) && take && got)
+            taken_status = take(context, (struct slice){lines, got});
+    rejects_close(&rejects, false);
+    survey->summary->files++;
+    return taken_status ? taken_status : survey_absorb(survey, status, "its lines are lost");
 }

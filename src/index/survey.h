@@ -35,3 +35,7 @@ int survey_partition(struct survey *survey, const struct manifest_part *part,
 /* Gives `take`, if it is set, each commit in the log that can be trusted. */
 int survey_log(struct survey *survey, int (*take)(void *context, const struct change *change),
                void *context);
+
+/* Gives `take`, if it is set, the bytes of `rejects`. */
+int survey_rejects(struct survey *survey, int (*take)(void *context, struct slice lines),
+                   void *context);

@@ -1,6 +1,5 @@
 #include "index/verify.h"
 
-#include "index/rejects.h"
 #include "index/survey.h"
 #include "record/schema.h"
 
@@ -33,16 +32,6 @@ static int verify_manifest(struct survey *survey, const struct manifest_entry *m
     return status;
 }
 
-static int verify_rejects(struct survey *survey)
-{
-    struct rejects rejects;
-    rejects_init(&rejects, &survey->disk, survey->index->id);
-    int status = rejects_load(&rejects);
-    rejects_close(&rejects, false);
-    survey->summary->files++;
-    return survey_absorb(survey, status, "its lines are in doubt");
-}
-
 static int verify_index(struct survey *survey)
 {
     const struct listed_index *index = survey->index;
@@ -55,8 +44,8 @@ static int verify_index(struct survey *survey)
         status = verify_manifest(survey, &index->snapshots[i].entry, &checked);
     if (!status)
         status = survey_log(survey, NULL, NULL);
-    if (!status && listed_index_has_rejects(index))
-        status = verify_rejects(survey);
+    if (!status)
+        status = survey_rejects(survey, NULL, NULL);
     survey->summary->indexes++;
     survey->summary->snapshots += index->snapshot_count;
     buffer_free(&checked);

@@ -50,11 +50,11 @@ static int check_frame(void *context, const struct change *change)
     return 0;
 }
 
-static int pass_segment(void *context, uint64_t first_commit, uint64_t last_commit, uint64_t bytes)
+static int pass_segment(void *context, const struct segment_facts *facts)
 {
     (void)context;
-    require(bytes >= sizeof(struct segment_header) &&
-            (!last_commit || last_commit >= first_commit));
+    require(facts->bytes >= sizeof(struct segment_header));
+    require(!facts->last_commit || facts->last_commit >= facts->first_commit);
     return 0;
 }
 

@@ -78,18 +78,15 @@ static void expect_refusal(const char *file)
     struct verify_summary summary;
     int status =
         store_verify(subject.path, &(struct verify_observer){NULL, ignore, NULL}, &summary);
-    ck_holds(status ? status == -ENOTSUP : summary.damages > 0);
+    ck_holds(!status && summary.damages > 0);
 
     struct buffer text = {0};
     struct index *other;
-    status = subject_open(&subject);
-    if (!status) {
-        ck_ok(store_find_index(subject.store, "other", &other));
-        ck_ok(subject_read(&(struct subject){.index = other}, 0, QUERY_SCAN, "all", &text));
-        index_release(other);
-        status = subject_read(&subject, 0, QUERY_SCAN, "all", &text);
-    }
-    ck_fails(status, status == -ENOTSUP ? ENOTSUP : EIO, file);
+    ck_ok(subject_open(&subject));
+    ck_ok(store_find_index(subject.store, "other", &other));
+    ck_ok(subject_read(&(struct subject){.index = other}, 0, QUERY_SCAN, "all", &text));
+    index_release(other);
+    ck_fails(subject_read(&subject, 0, QUERY_SCAN, "all", &text), EIO, file);
     ck_ok(subject_close(&subject));
     buffer_free(&text);
 }
@@ -199,6 +196,67 @@ START_TEST(a_flip_in_a_catalog_value_is_refused)
     buffer_free(&content);
 }
 
+/* LMDB's two headers, which choose the commit and its pages, have no checksums of their own. */
+START_TEST(a_flip_in_the_catalog_headers_never_takes_back_a_commit)
+{
+    enum {
+        ROOT_PAGE_AT = 128,
+        TRANSACTION_AT = 144
+    };
+    subject_create(&subject, scratch_directory(), FLAVOUR_PLAIN, options);
+    ck_ok(subject_write(&subject, WRITER_INGEST, "1,1,1\n"));
+    ck_ok(subject_close(&subject));
+    ck_ok(subject_open(&subject));
+    ck_ok(index_create_snapshot(subject.index, "s0"));
+    uint64_t snapshots = subject_snapshots_digest(&subject);
+    ck_ok(subject_close(&subject));
+    ck_holds(chdir(subject.path) == 0);
+    subject.options.read_only = true;
+    size_t refusals = 0;
+    for (size_t i = 0; i < 32; i++) {
+        size_t page = i % 2 * (size_t)sysconf(_SC_PAGESIZE);
+        size_t bit = (page + (i / 2 % 2 ? ROOT_PAGE_AT : TRANSACTION_AT)) * 8 + i / 4;
+        if (i / 2 % 2 && i / 4 < 4) /* LMDB itself asserts on a root that is no tree page */
+            continue;
+        flip("catalog", bit);
+        int status = subject_open(&subject);
+        ck_holds(status == -EIO || (!status && subject_snapshots_digest(&subject) == snapshots));
+        refusals += status != 0;
+        ck_ok(subject_close(&subject));
+        flip("catalog", bit);
+    }
+    ck_assert_uint_gt(refusals, 0);
+}
+
+START_TEST(damaged_rejects_leave_the_index_working)
+{
+    make_killed_store();
+    flip(file_matching("*.rejects", 0).text, 12 * 8 + 1);
+    ck_assert_uint_eq(count_damage(subject.path), 1);
+    subject.options.read_only = false;
+    ck_ok(subject_open(&subject));
+    ck_ok(subject_write(&subject, WRITER_INGEST, "7,7,7\n"));
+    ck_fails(index_append_rejects(subject.index, slice_of("x\n")), EIO, "format version 3");
+    ck_ok(index_truncate_rejects(subject.index, 0));
+    ck_ok(index_append_rejects(subject.index, slice_of("x\n")));
+    ck_ok(subject_close(&subject));
+    ck_assert_uint_eq(count_damage(subject.path), 0);
+}
+
+START_TEST(a_newer_log_refuses_the_mount)
+{
+    make_killed_store();
+    struct io_file *file;
+    struct segment_header header;
+    ck_ok(io_open(file_matching("*.log", 1).text, IO_UPDATE, &file));
+    ck_ok(io_read(file, &header, sizeof header, 0));
+    header.stamp.version++;
+    header.checksum = segment_header_checksum(&header);
+    ck_ok(io_write(file, &header, sizeof header, 0));
+    io_close(file);
+    ck_fails(subject_open(&subject), ENOTSUP, "format version 2");
+}
+
 void add_tests(TCase *tests)
 {
     tcase_add_test(tests, a_flip_in_any_byte_of_a_synced_log_or_ghost_file_is_refused);
@@ -208,4 +266,7 @@ void add_tests(TCase *tests)
     tcase_add_test(tests, lost_ghosts_never_bring_back_an_older_version);
     tcase_add_test(tests, without_a_catalog_the_texts_are_salvaged);
     tcase_add_test(tests, a_flip_in_a_catalog_value_is_refused);
+    tcase_add_test(tests, a_flip_in_the_catalog_headers_never_takes_back_a_commit);
+    tcase_add_test(tests, damaged_rejects_leave_the_index_working);
+    tcase_add_test(tests, a_newer_log_refuses_the_mount);
 }
