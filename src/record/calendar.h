@@ -15,6 +15,12 @@ enum {
 #define FIRST_SECOND (-62135596800LL - DAY_SECONDS)
 #define END_SECOND (253402300800LL + DAY_SECONDS)
 
+/* Whether some offset, of 23:59 at most, puts the time in those years. */
+static inline bool is_spellable(int64_t seconds)
+{
+    return seconds >= FIRST_SECOND + MINUTE_SECONDS && seconds < END_SECOND - MINUTE_SECONDS;
+}
+
 static inline bool is_leap_year(int year)
 {
     return year % 4 == 0 && (year % 100 != 0 || year % 400 == 0);

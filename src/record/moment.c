@@ -78,7 +78,7 @@ static bool moment_of_civil(const struct civil_time *time, const struct zone *zo
                     time->hour * HOUR_SECONDS + time->minute * MINUTE_SECONDS + time->second;
     int32_t offset = time->has_offset ? time->offset : zone_offset_of_local(zone, local);
     *out = (struct moment){local - offset, time->nanos};
-    return true;
+    return is_spellable(out->seconds);
 }
 
 /* What follows the year in 2024-W05-3: weeks start on Monday, and the first has 4 January. */
@@ -140,12 +140,12 @@ static bool moment_of_count(const struct decimal *count, enum epoch_unit unit, s
         return false;
     instant_t nanos = (instant_t)decimal_scaled(count, shift) * (count->negative ? -1 : 1);
     instant_t since_first = nanos - (instant_t)FIRST_SECOND * SECOND_NANOS;
-    if (since_first < 0 || nanos >= (instant_t)END_SECOND * SECOND_NANOS)
+    if (since_first < 0)
         return false;
     int64_t seconds = (int64_t)(since_first / SECOND_NANOS);
     *out = (struct moment){seconds + FIRST_SECOND,
                            (uint32_t)(since_first - (instant_t)seconds * SECOND_NANOS)};
-    return true;
+    return is_spellable(out->seconds);
 }
 
 /* YYYYMMDD, YYYYMMDDHHMM or YYYYMMDDHHMMSS, in the years that such stamps come from. */

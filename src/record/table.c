@@ -86,8 +86,11 @@ static int check_width(const struct pass *pass, struct slice row)
 /* Such a row is valid, and would take half of all the draws. */
 static int warn_if_totals(struct pass *pass, const struct frame *frame)
 {
+    enum {
+        MOST_BLANKS_BELOW = 16
+    };
     struct slice below = slice_between(frame->next, slice_end(pass->rest));
-    if (pass->schema->width == 1 || text_trim(below).len ||
+    if (pass->schema->width == 1 || below.len > MOST_BLANKS_BELOW || text_trim(below).len ||
         !is_word(text_trim(pass->space->cells.cells[0]), "total totals sum"))
         return 0;
     return pass_warn(pass, WARN_TOTALS,

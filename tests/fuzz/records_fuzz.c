@@ -44,20 +44,19 @@ static int load(struct fake_index *index, const char *config, struct slice input
 }
 
 /* Records that only start like a binary file or a `sep=` row cannot lead an export. */
-static bool can_restore(const struct fake_index *index, struct slice export)
+static bool can_restore(struct slice export)
 {
     struct fake_index probe;
     bool is_text = load(&probe, "", export, 0) == 0 && (uint8_t) export.data[0] < 0xfe;
     fake_close(&probe);
-    return is_text && !memchr(export.data, '\0', export.len) &&
-           !strcasestr(index->texts.text, "sep=");
+    return is_text && !memchr(export.data, '\0', export.len) && !strcasestr(export.data, "sep=");
 }
 
 static void check_restore(const struct fake_index *index)
 {
     struct tape export = fake_export(index);
     struct tape config = fake_config(index);
-    if (can_restore(index, tape_slice(export))) {
+    if (can_restore(tape_slice(export))) {
         struct fake_index restored;
         require(fake_open(&restored, config.text) == 0);
         require(fake_configure(&restored, "encoding=auto,delimiter=auto") == 0);

@@ -1,12 +1,11 @@
 #include "record/expect.h"
-#include "record/text.h"
 
 static const char clean[] = "name,n\nx y,1\nz,2\n";
 
 START_TEST(an_ordinary_file_gives_the_clean_one)
 {
     static const char *const files[] = {
-        UTF8_BOM "\"name\",\"n\"\r\n\"x y\",1\r\n\"z\",2",
+        "\xef\xbb\xbf\"name\",\"n\"\r\n\"x y\",1\r\n\"z\",2",
         "name;n\rx y;1\rz;2\r",
         "name\tn\nx y\t1\nz\t2\n",
         "name|n\nx y|1\nz|2\n",
@@ -14,12 +13,12 @@ START_TEST(an_ordinary_file_gives_the_clean_one)
         "name, n\nx y, 1\nz, 2\n",
         "name,n,\nx y,1,\nz,2\n",
         "sep=;\nname;n\nx y;1\nz;2\n",
-        UTF8_BOM "\"sep=|\"\r\nname|n\nx y|1\nz|2\n",
+        "\xef\xbb\xbf\"sep=|\"\r\nname|n\nx y|1\nz|2\n",
         "Sales report\nname,n\nx y,1\nz,2\n",
         "Report\n\nname;n\nx y;1\nz;2\n",
         "Report,\n,\nname,n\nx y,1\nz,2\n",
         "# Exported: 2024-01-31\n# Source: here, there\nname,n\nx y,1\nz,2\n",
-        "name,n\nx y,1\n" UTF8_BOM "\"N\", Name\n2, z\n",
+        "name,n\nx y,1\n\xef\xbb\xbf\"N\", Name\n2, z\n",
         "name,n\nx y,1\nsep=;\nn;name\n2;z\n",
         "May report\nname,n\nx y,1\nJune report\n\nname,n\nz,2\n",
     };
