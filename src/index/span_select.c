@@ -11,6 +11,8 @@
 enum {
     /* Merging about this many records for each part costs as much as making a cut and seeking. */
     NEAR_RECORDS_PER_PART = 32,
+    /* And this many, where most are dead and each live one takes a read of its own. */
+    NEAR_SPARSE_RECORDS_PER_PART = 6,
     /* A merge that goes this many times further without meeting a target was misled by weights. */
     OVERRUN = 4,
     /* A longer stretch with many targets is cut first, in case its parts barely overlap. */
@@ -77,18 +79,22 @@ static struct survey take_survey(const struct selection *selection)
 {
     const struct span_batch *batch = selection->batch;
     struct survey survey = {.high = top_cut(selection)};
+    uint64_t stored = 0;
     for (size_t i = 0; i < selection->span->count; i++) {
         weight_t start = tally_along(selection->low[i].live, batch->measure);
         weight_t end = tally_along(survey.high[i].live, batch->measure);
         survey.start += start;
         survey.end += end;
         survey.records += survey.high[i].live.count - selection->low[i].live.count;
+        stored += survey.high[i].position - selection->low[i].position;
         survey.parts += end > start;
         survey.last_part = end > start ? i : survey.last_part;
     }
     size_t unsettled = (size_t)(batch->targets + batch->count - selection->next);
     survey.targets = count_below(selection->next, unsettled, survey.end);
-    survey.near_records = NEAR_RECORDS_PER_PART * selection->span->count;
+    survey.near_records =
+        selection->span->count *
+        (stored / 4 > survey.records ? NEAR_SPARSE_RECORDS_PER_PART : NEAR_RECORDS_PER_PART);
     survey.near = survey.end - survey.start;
     if (survey.targets && survey.records > survey.near_records)
         survey.near = survey.near / survey.records * survey.near_records;

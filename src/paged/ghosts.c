@@ -84,49 +84,97 @@ static inline weight_t node_start(const struct ghosts *node, enum measure measur
     return measure == BY_WEIGHT ? node->start_weight : node->start_count;
 }
 
-/* The last entry with at most `live` before it in the node. */
-static inline size_t entry_after_live(const struct ghosts *node, enum measure measure,
-                                      weight_t live)
+/* Compiled once for each measure. */
+#define PER_MEASURE static inline __attribute__((always_inline))
+
+enum {
+    DESCENTS = 64, /* that go down together, so that their cache misses overlap */
+    SHORTCUT_LEAST_DESCENTS = 8,
+};
+
+/* The hint for an offset that lies at or after the node's start. */
+PER_MEASURE int16_t hint_of(const struct ghosts *node, enum measure measure, weight_t offset)
+{
+    weight_t live = offset - node_start(node, measure);
+    weight_t shifted = live >> node->columns[measure].hint_shift;
+    return (int16_t)(shifted < GHOSTS_HINT_MAX ? shifted : GHOSTS_HINT_MAX);
+}
+
+/* The last entry that starts at or before an offset, which leaves out the node's own dead. */
+PER_MEASURE size_t entry_of(const struct ghosts *node, enum measure measure, const weight_t *offset,
+                            int16_t hint)
 {
     const int16_t *hints = node->hints[measure];
-    weight_t shifted = live >> node->columns[measure].hint_shift;
-    int16_t hint = (int16_t)(shifted < GHOSTS_HINT_MAX ? shifted : GHOSTS_HINT_MAX);
-    int16_t above = 0;
-    for (size_t i = 0; i < GHOSTS_FANOUT; i++)
-        above = (int16_t)(above + (hints[i] > hint));
-    size_t entry = (size_t)(GHOSTS_FANOUT - 1 - above);
-    while (hints[entry] == hint && ghost_live(node, measure, entry) > live)
+    int16_t lanes[GHOSTS_FANOUT / 4];
+    for (size_t i = 0; i < COUNT_OF(lanes); i++)
+        lanes[i] = (int16_t)((hints[i] > hint) + (hints[i + COUNT_OF(lanes)] > hint) +
+                             (hints[i + 2 * COUNT_OF(lanes)] > hint) +
+                             (hints[i + 3 * COUNT_OF(lanes)] > hint));
+    uint64_t halves[2];
+    _Static_assert(sizeof halves == sizeof lanes, "the lanes add up in one multiplication");
+    memcpy(halves, lanes, sizeof halves);
+    size_t entry = GHOSTS_FANOUT - 1 - ((halves[0] + halves[1]) * 0x0001000100010001 >> 48);
+    while (__builtin_expect(hints[entry] == hint, 0) &&
+           ghost_live(node, measure, entry) > *offset - node_start(node, measure))
         entry--;
     return entry;
 }
 
-enum {
-    DESCENTS = 64 /* that go down together, so that their cache misses overlap */
-};
+/* Goes down for as long as two offsets, and so all between them, take the same way. */
+PER_MEASURE const struct ghosts *share_path(const struct ghosts *node, enum measure measure,
+                                            weight_t least, weight_t most, weight_t *passed)
+{
+    while (node->height) {
+        size_t entry = entry_of(node, measure, &least, hint_of(node, measure, least));
+        if (entry != entry_of(node, measure, &most, hint_of(node, measure, most)))
+            break;
+        weight_t dead = ghost_dead(node, measure, entry);
+        least += dead;
+        most += dead;
+        *passed += dead;
+        node = node->data[entry];
+    }
+    return node;
+}
 
 /* On the way down each offset gains the dead that it passes, and so ends as a stored one. */
-static inline void skip_together(const struct ghosts *root, enum measure measure,
-                                 weight_t *const *offsets, size_t count)
+PER_MEASURE void skip_together(const struct ghosts *root, enum measure measure,
+                               weight_t *const *offsets, size_t count)
 {
     const struct ghosts *nodes[DESCENTS];
-    size_t entries[DESCENTS];
-    for (size_t i = 0; i < count; i++)
+    int16_t hints[DESCENTS];
+    uint8_t entries[DESCENTS];
+    weight_t passed = 0;
+    if (count >= SHORTCUT_LEAST_DESCENTS && root->height) {
+        weight_t least = *offsets[0];
+        weight_t most = least;
+        for (size_t i = 1; i < count; i++) {
+            least = *offsets[i] < least ? *offsets[i] : least;
+            most = *offsets[i] > most ? *offsets[i] : most;
+        }
+        root = share_path(root, measure, least, most, &passed);
+    }
+    for (size_t i = 0; i < count; i++) {
         nodes[i] = root;
-    for (size_t height = root->height; height > 0; height--) {
+        *offsets[i] += passed;
+    }
+    for (size_t height = root->height;; height--) {
+        for (size_t i = 0; i < count; i++)
+            hints[i] = hint_of(nodes[i], measure, *offsets[i]);
         for (size_t i = 0; i < count; i++) {
-            const struct ghosts *node = nodes[i];
-            size_t entry = entry_after_live(node, measure, *offsets[i] - node_start(node, measure));
-            *offsets[i] += ghost_dead(node, measure, entry);
-            nodes[i] = node->data[entry];
+            /* A leaf's stretch is itself passed; an inner node's child is entered. */
+            entries[i] = (uint8_t)(entry_of(nodes[i], measure, offsets[i], hints[i]) + !height);
+            __builtin_prefetch(ghost_row(nodes[i], measure, entries[i]));
+        }
+        if (!height)
+            break;
+        for (size_t i = 0; i < count; i++) {
+            *offsets[i] += ghost_dead(nodes[i], measure, entries[i]);
+            nodes[i] = nodes[i]->data[entries[i]];
             __builtin_prefetch(nodes[i]);
             __builtin_prefetch(nodes[i]->hints[measure]);
             __builtin_prefetch(&nodes[i]->hints[measure][GHOSTS_FANOUT - 1]);
         }
-    }
-    for (size_t i = 0; i < count; i++) {
-        const struct ghosts *leaf = nodes[i];
-        entries[i] = entry_after_live(leaf, measure, *offsets[i] - node_start(leaf, measure)) + 1;
-        __builtin_prefetch(ghost_row(leaf, measure, entries[i]));
     }
     for (size_t i = 0; i < count; i++)
         *offsets[i] += ghost_dead(nodes[i], measure, entries[i]);
@@ -145,6 +193,9 @@ void ghosts_skip(const struct ghosts *ghosts, enum measure measure, struct targe
             offsets[taken] = &targets[next].offset;
             taken += targets[next].offset >= start;
         }
-        skip_together(ghosts, measure, offsets, taken);
+        if (measure == BY_WEIGHT)
+            skip_together(ghosts, BY_WEIGHT, offsets, taken);
+        else
+            skip_together(ghosts, BY_COUNT, offsets, taken);
     }
 }
