@@ -1,12 +1,12 @@
 /* A delete stamps its tuples with its commit and leaves them for the vacuum. */
-#include "abtree/tree.h"
+#include "abtree/walk.h"
 
-/* The leaf covers `key`, and its exclusive latch is dropped. */
+/* None of the slots is dead yet. The leaf covers `key`, and its exclusive latch is dropped. */
 static int kill_tuples(struct change *change, struct leaf *leaf, const struct tuple_key *key,
                        slots_t slots, uint64_t commit)
 {
     slots_t killed = 0, stillborn = 0;
-    for (slots &= ~(leaf->dead | leaf_pending(leaf)); slots;) {
+    for (slots &= ~leaf_pending(leaf); slots;) {
         size_t slot = slots_pop(&slots);
         killed |= (slots_t)(leaf->born[slot] <= commit) << slot;
         stillborn |= (slots_t)(leaf->born[slot] == commit) << slot;
@@ -29,19 +29,19 @@ static int kill_tuples(struct change *change, struct leaf *leaf, const struct tu
 
 static int delete_range(struct change *change, const struct range *range, uint64_t commit)
 {
-    struct tuple_key from = key_before_place(range->from), to = key_before_place(range->to);
-    struct node *next = range->has_end && !key_less(&from, &to) ? NULL : tree_root(change->tree);
+    struct leaf_walk walk = {change->tree, commit, .key = key_before_place(range->from)};
+    struct tuple_key to = key_before_place(range->to);
     int status = 0;
-    while (!status && next) {
-        struct tuple_key key = from;
-        struct node *node = ab_descend(change->tree, next, &key, 0, LATCH_EXCLUSIVE, change->path);
-        struct leaf *leaf = as_leaf(node);
-        bool ends_here = range->has_end && !(node->right && key_less(&node->high, &to));
-        size_t end = ends_here ? ab_leaf_position(leaf, &to) : node->count;
-        next = ends_here ? NULL : node->right;
-        from = node->high;
-        status = kill_tuples(change, leaf, &key,
-                             ab_leaf_slots(leaf, ab_leaf_position(leaf, &key), end), commit);
+    while (!status && !walk.ended && (!range->has_end || key_less(&walk.key, &to))) {
+        size_t first;
+        struct leaf *leaf = ab_walk_latch(&walk, LATCH_EXCLUSIVE, change->path, &first);
+        struct tuple_key key = walk.key;
+        size_t end = leaf->node.count;
+        if (range->has_end && !node_ends_before(&leaf->node, &to)) /* a skip may have passed it */
+            end = key_less(&key, &to) ? ab_leaf_position(leaf, &to) : first;
+        slots_t slots = ab_leaf_slots(leaf, first, end) & ~leaf->dead;
+        ab_walk_pass(&walk, leaf, !slots);
+        status = kill_tuples(change, leaf, &key, slots, commit);
     }
     return status;
 }

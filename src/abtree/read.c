@@ -2,7 +2,7 @@
  * Reads along one path. A split only moves tuples to the right, so a reader that arrives too late
  * counts the node and follows its link. At a removed node it starts again.
  */
-#include "abtree/tree.h"
+#include "abtree/walk.h"
 #include "base/delay.h"
 #include "base/rcu.h"
 
@@ -119,22 +119,17 @@ static size_t read_leaf(const struct leaf *leaf, uint64_t commit, size_t positio
 size_t abtree_read(struct abtree *tree, uint64_t commit, struct place from, struct record *records,
                    size_t most)
 {
-    struct tuple_key key = key_before_place(from);
-    size_t count = 0;
+    struct leaf_walk walk = {tree, commit, .key = key_before_place(from)};
+    size_t count = 0, position;
     rcu_enter();
-    for (struct node *next = NULL; count < most;) {
-        struct node *node =
-            ab_descend(tree, next ? next : tree_root(tree), &key, 0, LATCH_SHARED, NULL);
-        const struct leaf *leaf = as_leaf(node);
-        size_t position = node == next ? 0 : ab_leaf_position(leaf, &key);
-        next = node->right;
-        if (next && most - count > node->count - position)
-            prefetch_records(as_leaf(next));
-        count += read_leaf(leaf, commit, position, records + count, most - count);
-        key = node->high;
-        latch_drop(&node->latch, LATCH_SHARED);
-        if (!next)
-            break;
+    while (count < most && !walk.ended) {
+        struct leaf *leaf = ab_walk_latch(&walk, LATCH_SHARED, NULL, &position);
+        if (leaf->node.right && most - count > leaf->node.count - position)
+            prefetch_records(as_leaf(leaf->node.right));
+        size_t found = read_leaf(leaf, commit, position, records + count, most - count);
+        count += found;
+        ab_walk_pass(&walk, leaf, !found);
+        latch_drop(&leaf->node.latch, LATCH_SHARED);
         delay_point("abtree read: next leaf");
     }
     rcu_leave();

@@ -2,6 +2,7 @@
 #include "abtree/invariants.h"
 #include "abtree/model.h"
 #include "abtree/stored.h"
+#include "base/delay.h"
 #include "base/rcu.h"
 #include "support/fairness.h"
 #include "support/suite.h"
@@ -156,6 +157,35 @@ START_TEST(a_delete_spares_later_commits)
     fixture.commit = 3;
     expect_sound(&fixture);
     ck_assert_uint_eq(abtree_total(fixture.tree, 3).count, 40);
+    finish(&fixture);
+}
+
+static size_t descent_steps;
+
+static void count_steps(const char *name)
+{
+    descent_steps += !strcmp(name, "abtree descend") || !strcmp(name, "abtree read: next leaf");
+}
+
+START_TEST(reads_and_deletes_skip_what_they_cannot_see)
+{
+    struct fixture fixture = start(8, KEYS_NONE);
+    struct range front = {.to.arrival = MOST_ITEMS - 5, .has_end = true};
+    fixture.commit = 1;
+    ck_ok(insert_new(&fixture, MOST_ITEMS));
+    fixture.commit = 2;
+    ck_ok(delete_ranges(&fixture, &front, 1));
+    fixture.commit = 4;
+    ck_ok(insert_new(&fixture, MOST_ITEMS));
+    struct record records[10];
+    delay_hook = count_steps;
+    ck_assert_uint_eq(abtree_read(fixture.tree, 2, front.from, records, COUNT_OF(records)), 6);
+    delay_hook = NULL;
+    ck_assert_uint_lt(descent_steps, 100); /* of 750 leaves */
+    fixture.commit = 5;
+    for (front.to.arrival = 2000; front.to.arrival < MOST_ITEMS + 9; front.to.arrival += 333)
+        ck_ok(delete_ranges(&fixture, &front, 1));
+    expect_sound(&fixture);
     finish(&fixture);
 }
 
@@ -452,6 +482,7 @@ void add_tests(TCase *tests)
     tcase_add_loop_test(tests, matches_the_model_at_every_retained_commit, 0, 3 * KEY_SHAPES);
     tcase_add_test(tests, commits_may_arrive_out_of_order);
     tcase_add_test(tests, a_delete_spares_later_commits);
+    tcase_add_test(tests, reads_and_deletes_skip_what_they_cannot_see);
     tcase_add_test(tests, an_empty_range_deletes_nothing);
     tcase_add_test(tests, a_remembered_snapshot_follows_splits_and_its_own_commit);
     tcase_add_loop_test(tests, one_place_recurs_within_and_across_commits, 0, 2);

@@ -81,10 +81,11 @@ static void check_leaf(struct walk *walk, const struct leaf *leaf, const struct 
         last = key;
     }
     require(walk, 2, !((leaf->dead | leaf->wide | leaf->pending) & ~listed));
+    struct slice bounds[] = {low->place.key, leaf->node.high.place.key}, shared[2];
     require(walk, 5,
-            !leaf->shared_bytes ||
-                (leaf->node.right &&
-                 !memcmp(low->place.key.data, leaf->node.high.place.key.data, leaf->shared_bytes)));
+            slice_take(&bounds[0], leaf->shared_bytes, &shared[0]) &&
+                slice_take(&bounds[1], leaf->shared_bytes, &shared[1]) &&
+                !slice_compare(shared[0], shared[1]) && (leaf->node.right || !leaf->shared_bytes));
     require(walk, 9, !leaf->pending);
     walk->census.leaves++;
     walk->census.tuples += leaf->node.count;
@@ -104,7 +105,7 @@ static void check_weights(struct walk *walk, struct inner *inner, size_t at)
     require(walk, 8, keeps_definition_1(inner, at));
     require(walk, 9, tally_equal(ab_stored_load(&inner->stored[at]), stored_sum(child)));
     for (uint64_t commit = walk->horizon; commit <= walk->last_commit; commit++) {
-        struct tally live = live_sum(child, commit), tallies[INNER_ENTRIES];
+        struct tally live = live_sum(child, commit), tallies[INNER_ENTRIES] = {0};
         size_t steps = 0;
         require(walk, 10, tally_equal(chain_tally(&inner->chains[at], commit, &steps), live));
         ab_inner_tallies(inner, at + 1, commit, tallies);

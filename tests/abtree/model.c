@@ -242,8 +242,8 @@ static void expect_selection(const struct expectation *wanted, enum measure meas
 void expect_items(struct abtree *tree, uint64_t commit, const struct abtree_item *items,
                   size_t count, struct rng *rng)
 {
-    struct tally *before = must_resize(NULL, (count + 1) * sizeof *before);
-    before[0] = (struct tally){0};
+    size_t bytes = (count + 1) * sizeof(struct tally);
+    struct tally *before = memset(must_resize(NULL, bytes), 0, bytes);
     for (size_t i = 0; i < count; i++)
         before[i + 1] = tally_add(before[i], (struct tally){row_weight(items[i].row), 1});
     struct expectation wanted = {tree, commit, items, before, count, rng};
