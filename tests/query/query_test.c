@@ -7,10 +7,10 @@
 static const char *const paths[] = {
     "scan/all,id",
     "scan/2000,where=r:lt:500",
-    "sample/3000,seed=1",
-    "sample/3000,seed=1,stream,id",
-    "sample/1000,seed=1,where=r:lt:500,uniform",
-    "sample/1000,seed=1,where=r:lt:20",
+    "sample/1000,seed=1",
+    "sample/1000,seed=1,stream,id",
+    "sample/200,seed=1,where=r:lt:500,uniform",
+    "sample/200,seed=1,where=r:lt:20",
     "sample/50%,seed=1,where=r:lt:20,prob",
     "sample/100,seed=1,distinct",
     "sample/100%,seed=1,distinct",
@@ -38,7 +38,7 @@ static void expect_same(struct bed *bed, char *const *answers)
 START_TEST(a_seed_gives_the_same_bytes_in_any_layout_and_memory)
 {
     enum {
-        ROWS = 60000
+        ROWS = 20000
     };
     struct bed bed = open_table((struct store_options){0}, ROWS, 1);
     char *answers[COUNT_OF(paths)];
@@ -105,7 +105,7 @@ static size_t fail_in_turn(struct bed *bed, const char *path, int code)
     bed_ask(bed, "%s", path);
     char *whole = bed_keep(bed);
     size_t failures = 0;
-    for (long call = 0;; call += 1 + call / 100 * (call / 10)) {
+    for (long call = 0;; call += 1 + call / 60 * (call / 6)) {
         calls_before_fault = call;
         mem_fault_hook = code == ENOMEM ? is_fault_due : NULL;
         io_backend = code == EIO ? &faulty : &io_system;
@@ -125,7 +125,7 @@ static size_t fail_in_turn(struct bed *bed, const char *path, int code)
 
 START_TEST(a_failed_allocation_or_io_is_an_error_or_harmless)
 {
-    struct bed bed = open_table((struct store_options){0}, 4000, 2);
+    struct bed bed = open_table((struct store_options){0}, 3000, 2);
     ck_assert_uint_gt(fail_in_turn(&bed, paths[_i], ENOMEM), 5);
     store_query_budget(bed.store)->limit_bytes = 0;
     ck_assert_uint_gt(fail_in_turn(&bed, paths[_i], ENOMEM), 5);

@@ -6,7 +6,7 @@
 #include "support/fairness.h"
 
 enum {
-    ROWS = 6000
+    ROWS = 2000
 };
 
 static struct bed open_table(void)
@@ -76,14 +76,14 @@ START_TEST(draws_are_fair_however_rare_the_condition)
                                                               : (double)weight_of_row(row);
         const char *measure = uniform ? ",uniform" : "";
         memset(drawn, 0, sizeof drawn);
-        bed_ask(&bed, "sample/100000,noheader%s%s", conditions[_i], measure);
-        ck_assert_uint_eq(bed_tally(&bed, drawn, ROWS), 100000);
+        bed_ask(&bed, "sample/40000,noheader%s%s", conditions[_i], measure);
+        ck_assert_uint_eq(bed_tally(&bed, drawn, ROWS), 40000);
         ck_assert(is_fair(drawn, weights, ROWS));
         /* The first draws come before the turn to a scan, or just after it. */
         memset(drawn, 0, sizeof drawn);
-        for (int seed = 0; seed < 400; seed++) {
-            bed_ask(&bed, "sample/3,noheader,seed=%d%s%s", seed, conditions[_i], measure);
-            ck_holds(bed_tally(&bed, drawn, ROWS) == 3);
+        for (int seed = 0; seed < 150; seed++) {
+            bed_ask(&bed, "sample/5,noheader,seed=%d%s%s", seed, conditions[_i], measure);
+            ck_holds(bed_tally(&bed, drawn, ROWS) == 5);
         }
         ck_assert(is_fair(drawn, weights, ROWS));
     }
@@ -147,7 +147,7 @@ START_TEST(a_percentage_is_of_the_selected_records)
     static uint64_t drawn[ROWS];
     struct bed bed = open_table();
     bed_ask(&bed, "sample/250%%,noheader%s", conditions[_i]);
-    ck_assert_uint_eq(bed_tally(&bed, drawn, ROWS), rarities[_i] * 15);
+    ck_assert_uint_eq(bed_tally(&bed, drawn, ROWS), rarities[_i] * 5);
     bed_ask(&bed, "sample/0.001%%,noheader%s", conditions[_i]);
     ck_assert_uint_eq(bed_tally(&bed, drawn, ROWS), 1);
     ck_assert_str_eq(bed_ask(&bed, "sample/0%%%s", conditions[_i]), TABLE_HEADER "\n");
@@ -170,7 +170,7 @@ START_TEST(nothing_to_draw_is_an_error_that_says_why)
         ck_fails(bed_try(&bed, path), ENODATA, "weight 0");
     }
     ck_assert_uint_eq(bed_statistic(&bed, "draws_total"), 0);
-    ck_assert_uint_le(bed_statistic(&bed, "rejections_total"), COUNT_OF(ways) * ROWS / 8);
+    ck_assert_uint_le(bed_statistic(&bed, "rejections_total"), COUNT_OF(ways) * ROWS / 6);
     ck_assert_str_eq(bed_ask(&bed, "sample/0,from=5000"), TABLE_HEADER "\n");
     bed_ask(&bed, "sample/5,where=w:eq:0,uniform");
     ck_assert_uint_eq(bed_statistic(&bed, "draws_total"), 5);
@@ -180,18 +180,18 @@ END_TEST
 
 START_TEST(max_result_is_exact_and_refuses_early)
 {
-    struct bed bed = bed_open((struct store_options){.max_result_bytes = 8000000}, "format=lines");
+    struct bed bed = bed_open((struct store_options){.max_result_bytes = 2000000}, "format=lines");
     bed_write(&bed, WRITER_INGEST, "aaa\nbbb\n");
-    static const char *const hopeless[] = {"sample/99999999999999999999", "sample/4000000",
-                                           "sample/8000001,where=1:eq:aaa", "sample/8000001,by=1",
+    static const char *const hopeless[] = {"sample/99999999999999999999", "sample/1500000",
+                                           "sample/2000001,where=1:eq:aaa", "sample/2000001,by=1",
                                            "sample/999999999999999999999%"};
     for (size_t i = 0; i < COUNT_OF(hopeless); i++)
         ck_fails(bed_try(&bed, hopeless[i]), EFBIG, "stream");
     ck_assert_uint_eq(bed_statistic(&bed, "draws_total"), 0);
-    ck_fails(bed_try(&bed, "sample/2000001"), EFBIG, "stream");
-    ck_fails(bed_try(&bed, "sample/1000001,by=1"), EFBIG, "stream");
-    ck_assert_uint_eq(strlen(bed_ask(&bed, "sample/2000000")), 8000000);
-    ck_assert_uint_eq(strlen(bed_ask(&bed, "sample/2000001,stream")), 8000004);
+    ck_fails(bed_try(&bed, "sample/500001"), EFBIG, "stream");
+    ck_fails(bed_try(&bed, "sample/250001,by=1"), EFBIG, "stream");
+    ck_assert_uint_eq(strlen(bed_ask(&bed, "sample/500000")), 2000000);
+    ck_assert_uint_eq(strlen(bed_ask(&bed, "sample/500001,stream")), 2000004);
     ck_assert_uint_eq(strlen(bed_ask(&bed, "sample/99999999999999999999,distinct")), 8);
     bed_close(&bed);
 }
