@@ -93,8 +93,9 @@ size_t find_column(const struct slice *names, size_t width, struct slice wanted)
 
 size_t schema_find_column(const struct schema *schema, struct slice wanted)
 {
-    bool is_lines = schema->settings.format == FORMAT_LINES;
-    return find_column(schema->names, is_lines ? MAX_COLUMNS : schema->width, wanted);
+    if (schema->settings.format == FORMAT_LINES)
+        return find_column(NULL, MAX_COLUMNS, wanted);
+    return find_column(schema->names, schema->width, wanted);
 }
 
 int fail_no_column(const struct slice *names, size_t width, struct slice wanted)

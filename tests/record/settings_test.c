@@ -152,6 +152,16 @@ START_TEST(the_stored_form_holds_everything)
 }
 END_TEST
 
+START_TEST(stored_columns_must_fit_the_settings)
+{
+    struct schema *schema;
+    ck_fails(schema_decode(BYTES("\1\0\1\0\1\0\0\0aweight=b"), &schema), EIO, "do not fit");
+    ck_fails(schema_decode(BYTES("\1\0\1\0\1\0\0\0aformat=csv,weight=b"), &schema), EIO,
+             "do not fit");
+    ck_fails(schema_decode(BYTES("\1\0\2\0\1\0\0\0aformat=csv"), &schema), EIO, "2 names");
+}
+END_TEST
+
 START_TEST(a_zone_that_is_gone_refuses_only_local_times)
 {
     struct fake_index index;
@@ -173,5 +183,6 @@ void add_tests(TCase *tests)
     tcase_add_test(tests, the_first_record_fixes_settings);
     tcase_add_test(tests, a_header_alone_fixes_nothing);
     tcase_add_test(tests, the_stored_form_holds_everything);
+    tcase_add_test(tests, stored_columns_must_fit_the_settings);
     tcase_add_test(tests, a_zone_that_is_gone_refuses_only_local_times);
 }
