@@ -283,7 +283,7 @@ static int verify_file(struct verifier *verifier)
     int status = verify_pages(verifier);
     if (status)
         return status;
-    if (ending.status)
+    if (ending.status && strcmp(ending.message, verifier->pending.message) != 0)
         return report(verifier, failure_restore(&ending));
     return verifier->damaged ? 0 : verify_trailer(verifier, &trailer);
 }

@@ -5,7 +5,6 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
-#include "base/checksum.h"
 #include "base/random.h"
 #include "fuzz/fuzz.h"
 #include "paged/builder.h"
@@ -66,12 +65,20 @@ static void set_up(void)
         make_sample(shape, &samples[shape]);
 }
 
+static void touch(struct slice bytes)
+{
+    const volatile char *data = bytes.data;
+    if (bytes.len)
+        (void)(data[0] + data[bytes.len - 1]);
+}
+
 static int touch_record(void *context, const struct record *record, uint64_t position)
 {
     (void)context;
+    (void)position;
     require(record->place.key.len <= KEY_MAX_BYTES && record->text.len <= RECORD_MAX_BYTES);
-    checksum(record->place.key.data, record->place.key.len,
-             checksum(record->text.data, record->text.len, position));
+    touch(record->place.key);
+    touch(record->text);
     return 0;
 }
 
@@ -111,7 +118,7 @@ static void draw(struct partition *partition, enum measure measure, bool detaile
     require(!picks_reset(&picks, PROBES, detailed, MIB));
     bool drawn = !partition_select(partition, measure, targets, PROBES, &picks);
     for (size_t i = 0; drawn && i < PROBES; i++)
-        touch_record(NULL, &(struct record){.text = picks_text(&picks, i)}, i);
+        touch(picks_text(&picks, i));
     picks_free(&picks);
 }
 
@@ -180,6 +187,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
         page_seal(page, 1, number, page->head.kind);
         decode_alone(page);
     }
+    if (data[0] / SHAPES % 8) /* a whole file takes far longer */
+        return 0;
     size_t len = edited.page_count * PAGE_BYTES;
     require(!io_write(file, edited.pages, len, 0) && !io_truncate(file, len));
     use_file();

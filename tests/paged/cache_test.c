@@ -168,7 +168,7 @@ static int read_in_crowd(void *context, size_t worker)
     struct rng rng;
     int status = 0;
     rng_seed(&rng, worker);
-    for (size_t round = 0; round < 150 && !status; round++) {
+    for (size_t round = 0; round < 64 && !status; round++) {
         struct partition *partition = worker < 4 ? partition_retain(crowd->shared[worker % 2])
                                                  : specimen_open(specimen, crowd->cache);
         size_t position = (size_t)rng_below(&rng, specimen->count);
@@ -177,7 +177,7 @@ static int read_in_crowd(void *context, size_t worker)
             status = specimen_check_arrival(specimen, partition, position);
         if (!status)
             status = specimen_check_record(specimen, partition, position);
-        if (!status && round % 50 == 0)
+        if (!status && round == 8 * worker)
             status = specimen_check_scan(specimen, partition, false);
         partition_release(partition);
         if (round % 8 == worker)

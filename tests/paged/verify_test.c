@@ -95,7 +95,7 @@ START_TEST(a_flipped_bit_loses_only_its_page)
         expect_eio(&victim);
         size_t lost = victim.specimen.count - verdict.records;
         ck_holds(kind == PAGE_TEXT ? lost >= 1 && lost <= 9 : lost == in_leaf);
-        ck_holds(verdict.bytes == len);
+        ck_holds(verdict.bytes == len && verdict.damages == 1 + (kind == PAGE_TEXT ? lost : 0));
     }
     victim_free(&victim);
 }
