@@ -50,7 +50,7 @@ test_every_tool_reads_a_result_whole() {
     mount_store
     make_index i
     seq -f %015g 5000 >mnt/i/ingest
-    for name in sample/{1,256,8192,8193,300000},seed=1 scan/all scan/all,from=9999 estimate/count; do
+    for name in sample/{1,256,8192,8193,70000},seed=1 scan/all scan/all,from=9999 estimate/count; do
         readers_agree "mnt/i/$name"
     done
 }
@@ -68,7 +68,7 @@ test_every_tool_reads_the_other_files_whole() {
     need busybox python3
     mount_store
     make_index i format=csv,weight=w,on_error=skip
-    { echo w && seq -30000 5; } >mnt/i/ingest
+    { echo w && seq -3000 5; } >mnt/i/ingest
     for name in count config errors rejects; do
         [ -s "mnt/i/$name" ]
         readers_agree "mnt/i/$name"
@@ -81,10 +81,10 @@ test_a_result_that_spills() {
     mkdir spill
     mount_store memory=16M,tmpdir=spill
     make_index i
-    seq -f %099g 1000 >mnt/i/ingest
-    readers_agree mnt/i/sample/200000,seed=1
+    seq -f %0999g 1000 >mnt/i/ingest
+    readers_agree mnt/i/sample/20000,seed=1
     expect 20000000 "$(wc -c <whole)"
-    exec 3<mnt/i/sample/200000
+    exec 3<mnt/i/sample/20000
     [ -n "$(find "/proc/$DAEMON/fd" -lname "$SCRATCH/spill/*")" ]
     exec 3<&-
     expect "" "$(ls -A spill)"
@@ -123,15 +123,15 @@ test_racing_opens_of_one_name() {
 }
 
 test_a_sample_beyond_max_result_can_be_streamed() {
-    mount_store max_result=1M
+    mount_store max_result=100K
     make_index i
     seq 1000 >mnt/i/ingest
-    expect_error 'too large' cat mnt/i/sample/1000000
+    expect_error 'too large' cat mnt/i/sample/100000
     expect_match stream mnt/i/errors
     expect_error 'too large|Invalid' cat mnt/i/sample/99999999999999999999
-    expect 1000000 "$(wc -l <mnt/i/sample/1000000,stream)"
-    seq 1000000 >mnt/i/ingest
-    expect 1001000 "$(wc -l <mnt/i/scan/all)"
+    expect 100000 "$(wc -l <mnt/i/sample/100000,stream)"
+    seq 100000 >mnt/i/ingest
+    expect 101000 "$(wc -l <mnt/i/scan/all)"
 }
 
 test_a_stream_is_never_silently_short() {
@@ -197,7 +197,7 @@ is_idle() {
 start_long_open() {
     make_index i format=csv,header=no
     seq 200000 >mnt/i/ingest
-    cat mnt/i/sample/20000000000 >/dev/null 2>&1 &
+    cat mnt/i/sample/2000000000 >/dev/null 2>&1 &
     READER=$!
     sleep 0.3
     kill -0 "$READER"

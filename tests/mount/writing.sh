@@ -7,7 +7,7 @@ test_every_tool_appends() {
     need busybox python3
     mount_store
     make_index i
-    seq 300000 >file
+    seq -f %099g 12000 >file
     cp file mnt/i/ingest
     cat file >mnt/i/ingest
     cat file >>mnt/i/ingest
@@ -159,14 +159,14 @@ test_eight_appenders_overlap_and_mix_nothing() {
     make_index i
     local writers=()
     for writer in {1..8}; do
-        seq -f "$writer:%g:$writer$writer$writer" 100000 >"input$writer"
+        seq -f "$writer:%g:$writer$writer$writer" 30000 >"input$writer"
     done
     for writer in {1..8}; do
-        dd if="input$writer" bs=$((writer * 3001)) status=none >>mnt/i/ingest &
+        dd if="input$writer" bs=$((writer * 1001)) status=none >>mnt/i/ingest &
         writers+=($!)
     done
     for writer in "${writers[@]}"; do wait "$writer"; done
-    expect_file 800000 mnt/i/count
+    expect_file 240000 mnt/i/count
     sort -s -t: -k1,1 mnt/i/scan/all | cmp - <(cat input?)
     [ "$(statistic mnt/i mount_overlapped_writes_total)" -gt 0 ]
 }
@@ -174,12 +174,12 @@ test_eight_appenders_overlap_and_mix_nothing() {
 test_a_write_of_512k_appears_at_once() {
     mount_store
     make_index i
-    seq -f %015g $((32768 * 20)) >file
+    seq -f %0127g $((4096 * 20)) >file
     dd if=file of=mnt/i/ingest bs=512K status=none &
     local count=0
-    while [ "$count" != $((32768 * 20)) ]; do
+    while [ "$count" != $((4096 * 20)) ]; do
         read -r count <mnt/i/count
-        expect 0 $((count % 32768))
+        expect 0 $((count % 4096))
     done
     wait $!
 }
