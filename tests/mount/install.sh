@@ -10,8 +10,11 @@ install_source() {
         make --silent -j2 install) >build.log 2>&1 || fail "$(tail -n 20 build.log)"
     rm -rf source
     PATH=$SCRATCH/prefix/sbin:${PATH//"$ABTREEFS_BUILD:"/}
-    ls prefix/sbin/{mount,fsck}.abtreefs prefix/share/man/man8/{mount,fsck}.abtreefs.8 \
-        prefix/share/man/man5/abtreefs.5 prefix/share/man/man7/abtreefs.7 >/dev/null
+    expect "$SCRATCH/prefix/sbin/mount.abtreefs" "$(command -v mount.abtreefs)"
+    expect "$SCRATCH/prefix/sbin/fsck.abtreefs" "$(command -v fsck.abtreefs)"
+    for page in "$SOURCE"/man/*.[1-8]; do
+        cmp "$page" "prefix/share/man/man${page##*.}/${page##*/}"
+    done
 }
 
 install_tarball() {
