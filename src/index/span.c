@@ -180,7 +180,7 @@ size_t span_run_count(const struct span *span)
 
 uint64_t span_add_searches(const struct span *span, uint64_t count)
 {
-    return span_memo(span)->searches += count;
+    return atomic_fetch_add(&span_memo(span)->searches, count) + count;
 }
 
 int span_count_crossings(const struct span *span, uint64_t *crossings)

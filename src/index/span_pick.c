@@ -121,8 +121,8 @@ int span_pick_batch(const struct span *span, const struct span_batch *batch)
 {
     if (!batch->count)
         return 0;
-    if (!tally_along(span->total, batch->measure))
-        return fail(ENODATA, "there is nothing to draw");
+    if (!span->count)
+        return fail(EINVAL, "a draw lies beyond the total");
     return pick_in_parts(span->parts, span->count, batch);
 }
 

@@ -124,8 +124,7 @@ static int close_stretch(struct ghosts_builder *builder)
 
 void ghosts_builder_start(struct ghosts_builder *builder)
 {
-    builder->has_open = false;
-    memset(builder->counts, 0, sizeof builder->counts);
+    memset(builder, 0, offsetof(struct ghosts_builder, levels));
 }
 
 static bool reaches(const struct ghosts_builder *builder, uint64_t position)

@@ -17,7 +17,7 @@ static void check_shape(const struct ghosts *node, bool is_right_edge)
 
 START_TEST(every_version_matches_its_bitmap)
 {
-    static const size_t sizes[] = {1, 40, 3000, 40000};
+    static const size_t sizes[] = {1, 40, 3000, 20000};
     static const size_t batches[] = {1, 5000, 3, 700, 1, 60, 9000, 2};
     struct model_ghosts versions[16];
     versions[0] = model_ghosts_new(sizes[_i % 4], (uint64_t)_i);

@@ -82,7 +82,7 @@ static void check_stretches(const struct model_ghosts *model, const struct ghost
 static void check_skips(const struct model_ghosts *model, const struct ghosts *ghosts,
                         enum measure measure)
 {
-    struct target *targets = calloc(2 * model->count, sizeof *targets);
+    struct target *targets = calloc(2 * model->count + 1, sizeof *targets);
     if (!targets)
         abort();
     size_t count = 0;
