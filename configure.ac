@@ -15,6 +15,10 @@ AC_CHECK_TYPE([unsigned __int128], [],
 AC_C_BIGENDIAN([AC_MSG_ERROR([the store's formats are little-endian])])
 
 PKG_CHECK_MODULES([ENGINE], [liburcu-bp lmdb libxxhash >= 0.8 yajl >= 2])
+saved_LIBS=$LIBS
+LIBS="$ENGINE_LIBS $LIBS"
+AC_CHECK_FUNCS([XXH3_64bits_withSeed_dispatch])
+LIBS=$saved_LIBS
 PKG_CHECK_MODULES([FUSE], [fuse3 >= 3.12])
 PKG_CHECK_MODULES([CHECK], [check], [],
     [AC_MSG_WARN([Check was not found, so "make check" will not build])])

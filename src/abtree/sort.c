@@ -20,11 +20,6 @@ static void insertion_sort(struct abtree_item *to, const struct abtree_item *fro
     }
 }
 
-static unsigned bit_width(uint64_t value)
-{
-    return 64U - (unsigned)__builtin_clzll(value);
-}
-
 /* Sorts `items` by prefix, stably, into `out`, which is either `items` or `spare`. */
 static void sort_by_prefix(struct abtree_item *items, struct abtree_item *spare, size_t count,
                            struct abtree_item *out)

@@ -13,12 +13,23 @@ _Static_assert(sizeof(struct rcu_head) == offsetof(struct rcu_node, reclaim), "l
 #if defined(__SANITIZE_THREAD__) || __has_feature(thread_sanitizer)
 #include <sanitizer/tsan_interface.h>
 static char readers_left, reclaims_done;
+/* It still sees the library's own calls to the allocator, without the ordering between them. */
+const char *__tsan_default_suppressions(void);
+const char *__tsan_default_suppressions(void)
+{
+    return "called_from_lib:liburcu-bp.so\n";
+}
 #define HAPPENS_BEFORE(address) __tsan_release(address)
 #define HAPPENS_AFTER(address) __tsan_acquire(address)
 #else
 #define HAPPENS_BEFORE(address) ((void)0)
 #define HAPPENS_AFTER(address) ((void)0)
 #endif
+
+void rcu_start(void)
+{
+    urcu_bp_get_default_call_rcu_data();
+}
 
 void rcu_enter(void)
 {

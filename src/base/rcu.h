@@ -4,6 +4,10 @@
  */
 #pragma once
 
+/* Starts the thread that reclaims. liburcu aborts if it cannot, which is better at once than later.
+ */
+void rcu_start(void);
+
 void rcu_enter(void);
 void rcu_leave(void);
 

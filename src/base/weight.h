@@ -41,6 +41,14 @@ static inline weight_t tally_along(struct tally tally, enum measure measure)
     return measure == BY_WEIGHT ? tally.weight : tally.count;
 }
 
+/* How many bits a number takes; 0 for 0. */
+static inline unsigned bit_width(weight_t value)
+{
+    if (value >> 64)
+        return 128 - (unsigned)__builtin_clzll((uint64_t)(value >> 64));
+    return value ? 64 - (unsigned)__builtin_clzll((uint64_t)value) : 0;
+}
+
 struct weight_text {
     char text[48];
 };

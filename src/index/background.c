@@ -3,6 +3,7 @@
 #include <signal.h>
 
 #include "base/clock.h"
+#include "base/rcu.h"
 #include "index/gate.h"
 #include "index/manifest.h"
 #include "index/merge_policy.h"
@@ -236,10 +237,10 @@ static int vacuum(struct index *index)
         active->has_commits && !index->spoiled && horizon > index->vacuumed_commit &&
         (index->last_kill_commit > index->vacuumed_commit || horizon == index->ticked_commit);
     index->ticked_commit = index->issued_commit;
-    if (due)
-        index->vacuumed_commit = horizon;
     pthread_mutex_unlock(&index->lock);
     int status = due ? abtree_vacuum(active->tree, horizon) : 0;
+    if (due && !status)
+        index->vacuumed_commit = horizon;
     memtable_release(active);
     return status;
 }
@@ -284,6 +285,7 @@ int background_start(struct store *store)
     sigset_t before;
     sigfillset(&all);
     pthread_sigmask(SIG_BLOCK, &all, &before); /* signals are for the program's own threads */
+    rcu_start();
     int code = 0;
     for (size_t i = 0; !code && i < BACKGROUND_THREADS; i++) {
         code = pthread_create(&store->threads[i], NULL, bodies[i], store);

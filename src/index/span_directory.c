@@ -36,10 +36,10 @@ static struct span_directory lay_out(const struct span *span, enum measure measu
 {
     struct span_directory directory = {.span = span, .measure = measure};
     weight_t total = tally_along(span->total, measure);
-    directory.number_bits = weight_bits(span->total.count);
-    directory.offset_shift = excess(weight_bits(total), 64 - directory.number_bits);
+    directory.number_bits = bit_width(span->total.count);
+    directory.offset_shift = excess(bit_width(total), 64 - directory.number_bits);
     directory.guide_shift =
-        excess(weight_bits(total), excess(directory.number_bits, ENTRIES_PER_GUIDE_BITS));
+        excess(bit_width(total), excess(directory.number_bits, ENTRIES_PER_GUIDE_BITS));
     directory.guide_count = (size_t)((total - 1) >> directory.guide_shift) + 2;
     directory.bytes = span->total.count * sizeof *directory.entries +
                       directory.guide_count * sizeof *directory.guide;

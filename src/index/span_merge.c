@@ -98,7 +98,7 @@ void span_merge_seek(struct span_merge *merge, const struct mark *low, const str
         source->read_count = min_size((size_t)((double)count * share) + LEAST_READ, BLOCK);
         source->leaf = count ? merge->leaves++ : SPENT;
     }
-    merge->leaves = merge->leaves > 1 ? 1U << weight_bits(merge->leaves - 1) : 1;
+    merge->leaves = merge->leaves > 1 ? 1U << bit_width(merge->leaves - 1) : 1;
     merge->is_started = false;
     merge->drained = NULL;
 }

@@ -35,7 +35,7 @@ static void make_groups(const struct part *parts, size_t count, enum measure mea
     groups->parts_each = (count + MOST_GROUPS - 1) / MOST_GROUPS;
     groups->count = (count + groups->parts_each - 1) / groups->parts_each;
     weight_t end = tally_along(tally_add(parts[count - 1].start, parts[count - 1].live), measure);
-    groups->guide_shift = weight_bits(end >> GUIDE_BITS);
+    groups->guide_shift = bit_width(end >> GUIDE_BITS);
     groups->starts[groups->count] = ~(weight_t)0;
     for (size_t i = groups->count, limit = GUIDE_STEPS; i-- > 0;) {
         const struct part *first = &parts[i * groups->parts_each];

@@ -187,7 +187,7 @@ static double choose_share(struct selection *selection, const struct survey *sur
 {
     /* With many targets left a cut at least halves them, unless they are crowded together. */
     selection->guesses++;
-    unsigned allowed = FREE_GUESSES + weight_bits(survey->targets);
+    unsigned allowed = FREE_GUESSES + bit_width(survey->targets);
     if (selection->is_misled || (selection->guesses > allowed && selection->guesses % 2))
         return 0.5;
     double records = (double)survey->records;

@@ -57,6 +57,8 @@ struct index {
     struct failure damage; /* why it could not be loaded; set before the store opens */
     bool replaying;        /* likewise */
 
+    uint64_t vacuumed_commit, ticked_commit; /* the vacuum thread's own */
+
     pthread_mutex_t edit_lock;  /* one delete, replacement or reweighting at a time */
     pthread_mutex_t seal_lock;  /* one seal at a time */
     pthread_mutex_t entry_lock; /* changes to `identity` */
@@ -83,7 +85,6 @@ struct index {
     uint64_t ended_commit; /* commits end in order, published or not */
     uint64_t published_commit;
     uint64_t last_kill_commit;
-    uint64_t vacuumed_commit, ticked_commit;
     uint64_t next_arrival;
 
     char *errors[ERROR_LINES]; /* a ring */

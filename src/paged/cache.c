@@ -57,7 +57,7 @@ int cache_new(size_t limit_bytes, struct cache **out)
     size_t count = min_size(max_size(limit_bytes / each, LEAST_FRAMES), MOST_FRAMES);
     cache->frame_count = cache->spare_count = (uint32_t)count;
     cache->spare_goal = (uint32_t)min_size(max_size(count / 32, 2), MOST_EVICTED);
-    cache->table.bucket_mask = ((uint64_t)1 << bits_needed(count * BUCKETS_PER_FRAME - 1)) - 1;
+    cache->table.bucket_mask = ((uint64_t)1 << bit_width(count * BUCKETS_PER_FRAME - 1)) - 1;
     cache->next_base = 1;
     char *block = mem_map(mapped_bytes(cache));
     if (!block) {

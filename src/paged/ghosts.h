@@ -15,14 +15,6 @@ struct stretch {
     struct tally to;
 };
 
-/* How many bits a number needs. */
-static inline unsigned weight_bits(weight_t value)
-{
-    if (value >> 64)
-        return 128 - (unsigned)__builtin_clzll((uint64_t)(value >> 64));
-    return value ? 64 - (unsigned)__builtin_clzll((uint64_t)value) : 0;
-}
-
 struct ghosts *ghosts_retain(struct ghosts *ghosts);
 void ghosts_release(struct ghosts *ghosts);
 

@@ -20,9 +20,9 @@ static size_t plan_column(const struct ghost_entry *entries, size_t count, enum 
     weight_t live = live_between(entries, &entries[count - 1], dead, measure);
     dead += tally_along(entries[count - 1].dead, measure);
 
-    unsigned live_bits = weight_bits(live);
-    unsigned hint_bits = weight_bits(GHOSTS_HINT_MAX) - 1;
-    *column = (struct ghost_column){(uint16_t)at, (uint8_t)((weight_bits(dead) + 7) / 8),
+    unsigned live_bits = bit_width(live);
+    unsigned hint_bits = bit_width(GHOSTS_HINT_MAX) - 1;
+    *column = (struct ghost_column){(uint16_t)at, (uint8_t)((bit_width(dead) + 7) / 8),
                                     (uint8_t)((live_bits + 7) / 8),
                                     (uint8_t)(live_bits > hint_bits ? live_bits - hint_bits : 0)};
     return at + (count + 1) * column->dead_bytes + count * column->live_bytes;

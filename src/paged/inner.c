@@ -52,7 +52,7 @@ struct page_link inner_link(const union page *page, size_t child)
 static uint8_t make_guide(const struct inner_page *inner, enum measure measure,
                           uint8_t guide[GUIDE_STEPS])
 {
-    unsigned bits = bits_needed(branch_offset(&inner->branches[inner->count], measure));
+    unsigned bits = bit_width(branch_offset(&inner->branches[inner->count], measure));
     unsigned shift = bits > GUIDE_BITS ? bits - GUIDE_BITS : 0;
     uint8_t child = 0;
     for (size_t step = 0; step < GUIDE_STEPS; step++) {

@@ -36,7 +36,7 @@ static inline void shape_add_arrival(struct leaf_shape *shape, uint64_t arrival)
         !shape->count || (!shape->arrival_bits && arrival - 1 == shape->greatest_arrival);
     shape->least_arrival = shape->count ? min_size(shape->least_arrival, arrival) : arrival;
     shape->greatest_arrival = max_size(shape->greatest_arrival, arrival);
-    unsigned bits = bits_needed((shape->greatest_arrival - shape->least_arrival) | 1);
+    unsigned bits = bit_width((shape->greatest_arrival - shape->least_arrival) | 1);
     shape->arrival_bits = counts_up ? 0 : bits > 56 ? 64 : bits;
 }
 

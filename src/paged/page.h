@@ -127,10 +127,3 @@ static inline weight_t weight_divide(weight_t weight, weight_t divisor)
         return (uint64_t)weight / (uint64_t)divisor;
     return weight / divisor;
 }
-
-static inline unsigned bits_needed(weight_t value)
-{
-    if (value >> 64)
-        return 128 - (unsigned)__builtin_clzll((uint64_t)(value >> 64));
-    return value ? 64 - (unsigned)__builtin_clzll((uint64_t)value) : 0;
-}

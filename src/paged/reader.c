@@ -1,7 +1,6 @@
 #include "paged/reader.h"
 
-#include <time.h>
-
+#include "base/clock.h"
 #include "base/failure.h"
 #include "paged/inner.h"
 #include "paged/leaf.h"
@@ -61,13 +60,6 @@ int page_source_read(const struct page_source *source, struct page_link link, un
     return status ? status : check(source, link, page);
 }
 
-static uint64_t now_ns(void)
-{
-    struct timespec now;
-    clock_gettime(CLOCK_MONOTONIC, &now);
-    return (uint64_t)now.tv_sec * 1000000000 + (uint64_t)now.tv_nsec;
-}
-
 int window_fill(struct window *window, const struct page_source *source, uint32_t first,
                 size_t count)
 {
@@ -81,14 +73,14 @@ int window_fill(struct window *window, const struct page_source *source, uint32_
             return fail_memory();
         window->capacity = (uint32_t)count;
     }
-    uint64_t start_ns = now_ns();
+    uint64_t start_ns = clock_now_ns();
     uint64_t offset = (uint64_t)first * PAGE_BYTES;
     int status = io_read(source->file, window->pages, count * PAGE_BYTES, offset);
     if (status && count > 1) { /* a bad sector further on is no reason to lose this page */
         count = 1;
         status = io_read(source->file, window->pages, PAGE_BYTES, offset);
     }
-    window->waited = now_ns() - start_ns > SLOW_READ_NS + count * SLOW_PAGE_NS;
+    window->waited = clock_now_ns() - start_ns > SLOW_READ_NS + count * SLOW_PAGE_NS;
     window->first = first;
     window->count = status ? 0 : (uint32_t)count;
     window->checked = 0;

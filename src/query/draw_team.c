@@ -1,8 +1,8 @@
 #include "query/draw_team.h"
 
 #include <pthread.h>
-#include <time.h>
 
+#include "base/clock.h"
 #include "base/parallel.h"
 #include "base/random.h"
 
@@ -175,13 +175,6 @@ static int make_lines(struct worker *worker, struct slice *lines)
     return 0;
 }
 
-static uint64_t now_ns(void)
-{
-    struct timespec now;
-    clock_gettime(CLOCK_MONOTONIC, &now);
-    return (uint64_t)now.tv_sec * 1000000000 + (uint64_t)now.tv_nsec;
-}
-
 /* A batch's size never changes which records are drawn, so the clock may choose it. */
 static void learn(struct worker *worker, size_t count, uint64_t took_ns)
 {
@@ -211,10 +204,10 @@ static int pick_some(struct worker *worker, uint64_t start, size_t *count)
         if (status)
             return status;
         struct rng before = worker->rng;
-        uint64_t began_ns = now_ns();
+        uint64_t began_ns = clock_now_ns();
         status = pick(worker, start, *count);
         if (!status)
-            learn(worker, *count, now_ns() - began_ns);
+            learn(worker, *count, clock_now_ns() - began_ns);
         if (status != -E2BIG || *count == 1)
             return status;
         worker->rng = before;

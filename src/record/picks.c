@@ -45,13 +45,6 @@ static void insertion_sort(struct target *targets, size_t count)
     }
 }
 
-static unsigned bit_width(weight_t value)
-{
-    if (value >> 64)
-        return 128 - (unsigned)__builtin_clzll((uint64_t)(value >> 64));
-    return value ? 64 - (unsigned)__builtin_clzll((uint64_t)value) : 0;
-}
-
 /* Offsets are near uniform, so splitting on the leading bits soon leaves a few in each bucket. */
 void targets_sort(struct target *targets, struct target *spare, size_t count)
 {
