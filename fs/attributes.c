@@ -67,7 +67,7 @@ void attributes_of(const struct node *node, struct stat *out)
         .st_mtim = time,
         .st_ctim = time,
     };
-    /* cat clears and unmaps a buffer of st_blksize, which a short answer would not repay. */
+    /* Readers allocate a buffer of st_blksize, which a short answer would not repay. */
     if (!is_directory && !(entry->mode & S_IWUSR) && !node->is_stream && size < TRANSFER_BYTES)
         out->st_blksize = 64 * KIB;
 }
