@@ -236,6 +236,7 @@ void content_read(struct node *node, struct playback *playback, fuse_req_t reque
 {
     /* The reply lets the release begin, while the engine is still lending its bytes. */
     pthread_rwlock_rdlock(&node->content_lock);
+    intakes_count_background_read(for_page_cache);
     int status;
     if (for_page_cache && !has_page(node, offset))
         status = -EINVAL;
@@ -245,5 +246,6 @@ void content_read(struct node *node, struct playback *playback, fuse_req_t reque
         status = read_file(node, request, offset, len);
     if (status)
         fuse_reply_err(request, -status);
+    intakes_count_background_read(-for_page_cache);
     pthread_rwlock_unlock(&node->content_lock);
 }

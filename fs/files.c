@@ -115,6 +115,7 @@ void on_write(fuse_req_t request, fuse_ino_t id, const char *bytes, size_t len, 
     struct handle *handle = file_state(file);
     struct index *index = handle->node->index;
     struct slice written = {bytes, len};
+    intakes_settle_before(index, handle->intake);
     int status = handle->intake ? intake_write(handle->intake, file->lock_owner, written)
                                 : index_append_rejects(index, written);
     if (!status && file->flags & O_DSYNC) /* O_SYNC has this bit too */
@@ -186,6 +187,7 @@ void files_close_all(void)
     struct handle *next;
     for (struct handle *handle = LIST_FIRST(&handles); handle; handle = next) {
         next = LIST_NEXT(handle, link);
+        intake_cut_off(handle->intake);
         handle_close(handle);
     }
 }

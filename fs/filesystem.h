@@ -9,6 +9,8 @@
 enum {
     /* Requests served at once. None waits for a later one, so more only queue. */
     MAX_WORKERS = 128,
+    /* Readahead and releases that the kernel may have in flight. */
+    BACKGROUND_REQUESTS = 64,
     TRANSFER_BYTES = 1 << 20,
 };
 

@@ -3,7 +3,10 @@
 #include <pthread.h>
 #include <sys/queue.h>
 
+#include "base/clock.h"
 #include "base/failure.h"
+#include "daemon.h"
+#include "filesystem.h"
 
 /*
  * The kernel hands out the release before the next command's request, so the grace need only cover
@@ -47,16 +50,18 @@ static struct {
     uint64_t last_ticket;
 } unsettled = {.lock = PTHREAD_MUTEX_INITIALIZER, .changed = PTHREAD_COND_INITIALIZER};
 
+static atomic_int background_reads;
 static atomic_size_t running_writes;
 static _Atomic uint64_t overlapped_writes;
 
 static void set_phase_locked(struct intake *intake, enum phase phase)
 {
+    if (phase == PHASE_FLUSHED || (phase == PHASE_CLOSING && intake->phase == PHASE_OPEN))
+        intake->deadline_ns = 0; /* any flush may be the last, so each has the whole grace */
     if (intake->phase == PHASE_OPEN && phase != PHASE_OPEN) {
         LIST_INSERT_HEAD(&unsettled.list, intake, link);
         unsettled.count++;
         intake->ticket = ++unsettled.last_ticket;
-        intake->deadline_ns = 0;
     } else if (intake->phase != PHASE_OPEN && phase == PHASE_OPEN) {
         LIST_REMOVE(intake, link);
         unsettled.count--;
@@ -116,6 +121,14 @@ int intake_flush(struct intake *intake, uint64_t owner)
     return status;
 }
 
+void intake_cut_off(struct intake *intake)
+{
+    if (!intake || !intake->holder || !writer_is_pending(intake->writer))
+        return;
+    writer_abandon(intake->writer);
+    daemon_say("a writer was cut off in mid-line; its whole lines are kept");
+}
+
 void intake_close(struct intake *intake)
 {
     if (!intake)
@@ -130,24 +143,18 @@ void intake_close(struct intake *intake)
     free(intake);
 }
 
-static int64_t monotonic_ns(void)
-{
-    struct timespec now;
-    clock_gettime(CLOCK_MONOTONIC, &now);
-    return now.tv_sec * NS_PER_SECOND + now.tv_nsec;
-}
-
 /* Gives up on the flushed intakes whose grace is over. Returns when to look again, or 0. */
 static int64_t wait_until_ns(const struct index *index, uint64_t last_ticket)
 {
-    int64_t now_ns = monotonic_ns();
+    int64_t now_ns = (int64_t)clock_now_ns();
     int64_t until_ns = 0;
     struct intake *next;
     for (struct intake *intake = LIST_FIRST(&unsettled.list); intake; intake = next) {
         next = LIST_NEXT(intake, link);
         if (intake->index != index || intake->ticket > last_ticket)
             continue;
-        if (!intake->deadline_ns || intake->phase == PHASE_CLOSING)
+        if (!intake->deadline_ns || intake->phase == PHASE_CLOSING ||
+            background_reads >= BACKGROUND_REQUESTS * 3 / 4)
             intake->deadline_ns = now_ns + intake->grace_ms * NS_PER_MS;
         if (intake->deadline_ns > now_ns) {
             until_ns = intake->deadline_ns;
@@ -171,6 +178,20 @@ void intakes_settle(const struct index *index)
         pthread_cond_clockwait(&unsettled.changed, &unsettled.lock, CLOCK_MONOTONIC, &until);
     }
     pthread_mutex_unlock(&unsettled.lock);
+}
+
+void intakes_settle_before(const struct index *index, struct intake *own)
+{
+    if (!unsettled.count)
+        return;
+    if (own)
+        set_phase(own, PHASE_OPEN);
+    intakes_settle(index);
+}
+
+void intakes_count_background_read(int change)
+{
+    background_reads += change;
 }
 
 uint64_t intakes_overlapped_writes(void)

@@ -17,11 +17,20 @@ int intake_open(struct index *index, enum writer_kind kind, struct intake **out)
 int intake_write(struct intake *intake, uint64_t owner, struct slice bytes);
 int intake_flush(struct intake *intake, uint64_t owner);
 
+/* At shutdown: drops the half line of a process that is still writing. NULL is fine. */
+void intake_cut_off(struct intake *intake);
+
 /* A failure is left in the index's `errors`, since no caller is waiting. NULL is fine. */
 void intake_close(struct intake *intake);
 
 /* Returns once the index's writers that have been closed have ended their records. */
 void intakes_settle(const struct index *index);
+
+/* The same before a write to `own`, which may be NULL, and which is plainly still open. */
+void intakes_settle_before(const struct index *index, struct intake *own);
+
+/* Counts the reads in hand that share the kernel's queue with releases, and so may delay one. */
+void intakes_count_background_read(int change);
 
 /* How many writes began while another was being applied. */
 uint64_t intakes_overlapped_writes(void);

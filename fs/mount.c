@@ -15,8 +15,6 @@
 enum {
     /* Each holds a buffer of TRANSFER_BYTES. The rest end when they fall idle. */
     IDLE_WORKERS = 8,
-    /* Readahead and releases that the kernel may have in flight. */
-    BACKGROUND_REQUESTS = 64,
 };
 
 struct filesystem filesystem;

@@ -161,7 +161,12 @@ void nodes_expire(const struct index *index)
     for (size_t i = 0; i < BUCKETS; i++)
         for (struct node *node = LIST_FIRST(&table.buckets[i]); node;
              node = LIST_NEXT(node, in_bucket))
-            if (node->index == index) /* a negative offset spares the pages, so it never waits */
+            /*
+             * A negative offset spares the pages, so this never waits. A result whose size is still
+             * in doubt has expired already, and another notice would make the kernel ignore its
+             * end.
+             */
+            if (node->index == index && (!node->was_read || node->size_is_known_to_kernel))
                 fuse_lowlevel_notify_inval_inode(filesystem.session, node->id, -1, 0);
     pthread_mutex_unlock(&table.lock);
 }

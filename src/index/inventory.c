@@ -71,7 +71,7 @@ static int guess_indexes(struct inventory *inventory)
     if (!inventory->indexes || !inventory->guessed_parts)
         return fail_memory();
     struct listed_index *index = NULL;
-    for (size_t i = 0; i < inventory->file_count; i++) {
+    for (size_t i = 0; inventory->files && i < inventory->file_count; i++) {
         const struct file_name *name = &inventory->files[i];
         if (!index || index->id != name->index_id) {
             index = &inventory->indexes[inventory->index_count++];
@@ -95,15 +95,16 @@ static void distribute(struct inventory *inventory)
 {
     size_t snapshot = 0;
     size_t file = 0;
-    for (size_t i = 0; i < inventory->index_count; i++) {
+    const struct file_name *files = inventory->files;
+    size_t file_count = files ? inventory->file_count : 0;
+    for (size_t i = 0; inventory->indexes && i < inventory->index_count; i++) {
         struct listed_index *index = &inventory->indexes[i];
         index->snapshots = index->snapshot_count ? &inventory->snapshots[snapshot] : NULL;
         snapshot += index->snapshot_count;
         index->log = (struct log_extent){index->id, index->live.sealed_commit,
                                          index->live.synced_commit, NULL, 0};
-        for (; file < inventory->file_count && inventory->files[file].index_id <= index->id;
-             file++) {
-            const struct file_name *name = &inventory->files[file];
+        for (; file < file_count && files[file].index_id <= index->id; file++) {
+            const struct file_name *name = &files[file];
             inventory->file_numbers[file] = name->number;
             if (name->index_id == index->id && index->file_count++ == 0)
                 index->files = name;

@@ -252,7 +252,8 @@ static uint64_t claim(struct team *team, size_t *count)
 static void finish(struct team *team, size_t count, int status)
 {
     pthread_mutex_lock(&team->lock);
-    if (status && !team->has_stopped) {
+    /* An interrupt can be resumed from, so it must not hide the taker's word to stop. */
+    if (status && (!team->has_stopped || team->first_failure.status == -EINTR)) {
         team->has_stopped = true;
         failure_save(&team->first_failure, status);
     }

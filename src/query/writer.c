@@ -222,6 +222,11 @@ bool writer_is_pending(const struct writer *writer)
     return writer->parser ? parser_is_pending(writer->parser) : writer->pending.len > 0;
 }
 
+void writer_abandon(struct writer *writer)
+{
+    failure_save(&writer->failure, fail(ECANCELED, "the writer was cut off"));
+}
+
 static int finish(struct writer *writer)
 {
     if (writer->parser)

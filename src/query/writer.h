@@ -28,5 +28,8 @@ int writer_flush(struct writer *writer);
 /* Whether writer_close() would change the index or its `errors`. */
 bool writer_is_pending(const struct writer *writer);
 
+/* Makes writer_close() leave an unfinished line out. */
+void writer_abandon(struct writer *writer);
+
 /* After the last close: completes a last record, and frees the writer even on failure. */
 int writer_close(struct writer *writer);

@@ -144,6 +144,23 @@ test_sigterm_keeps_everything_and_unmounts() {
     expect_file $'a\nb' mnt/i/scan/all
 }
 
+test_sigterm_stores_no_half_line_of_a_running_writer() {
+    mount_store
+    make_index i
+    mkfifo feed
+    cat feed >mnt/i/ingest 2>/dev/null &
+    exec 3>feed
+    printf 'a\n12' >&3
+    eventually grep -qx 1 mnt/i/count
+    kill "$DAEMON"
+    wait "$DAEMON"
+    expect_match 'cut off in mid-line' daemon.log
+    exec 3>&-
+    wait
+    mount_store
+    expect_file a mnt/i/scan/all
+}
+
 test_a_stale_mount_is_recognized() {
     mount_store
     make_index i
