@@ -15,6 +15,12 @@ struct tally {
     uint64_t count;
 };
 
+/* The records between two tallies of what comes before them. */
+struct stretch {
+    struct tally from;
+    struct tally to;
+};
+
 /* The axis that an offset runs along: a record covers its weight, or 1. */
 enum measure {
     BY_WEIGHT,

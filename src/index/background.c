@@ -1,6 +1,8 @@
 #include "index/background.h"
 
 #include <signal.h>
+#include <sys/resource.h>
+#include <unistd.h>
 
 #include "base/clock.h"
 #include "base/rcu.h"
@@ -11,6 +13,7 @@
 enum {
     MOST_FROZEN_TREES = 2,
     MOST_PARTITIONS = 40,
+    BACKGROUND_NICENESS = 10,
     TICK_MS = 250,
     RETRY_MS = 1000,
     LONGEST_PAUSE_MS = 32000,
@@ -191,9 +194,18 @@ static void note_outcome(struct index *index, const char *work, struct backoff *
     }
 }
 
+/* Queries come first. Should this be refused, they only share the processors more evenly. */
+static void give_way(void)
+{
+    id_t thread = (id_t)gettid();
+    (void)setpriority(PRIO_PROCESS, thread,
+                      getpriority(PRIO_PROCESS, thread) + BACKGROUND_NICENESS);
+}
+
 static void *run_sealer(void *argument)
 {
     struct store *store = argument;
+    give_way();
     for (uint64_t seen = 0; !store->stopping;
          sleep_until(store, clock_now_ms() + RETRY_MS, &seen)) {
         for (struct index *index = NULL; (index = store_next_index(store, index));) {
@@ -212,6 +224,7 @@ static void *run_sealer(void *argument)
 static void *run_merger(void *argument)
 {
     struct store *store = argument;
+    give_way();
     for (uint64_t seen = 0; !store->stopping;
          sleep_until(store, clock_now_ms() + RETRY_MS, &seen)) {
         for (struct index *index = NULL; (index = store_next_index(store, index));) {

@@ -2,6 +2,7 @@
 #include <inttypes.h>
 #include <stdio.h>
 
+#include "base/clock.h"
 #include "index/state.h"
 #include "index/view.h"
 
@@ -53,6 +54,7 @@ int index_show_errors(struct index *index, struct buffer *out)
 
 void index_count_draws(struct index *index, uint64_t draws, uint64_t rejections)
 {
+    index->last_draw_ms = clock_now_ms();
     index->draws += draws;
     index->rejections += rejections;
 }

@@ -11,7 +11,8 @@
 #include "paged/builder.h"
 
 enum {
-    SUSPECT_MS = 600000
+    SUSPECT_MS = 600000,
+    RECENT_DRAW_MS = 10000,
 };
 
 struct rewrite {
@@ -126,7 +127,8 @@ static int write_output(struct rewrite *rewrite, const struct span *span)
     stored_file_set_bytes(rewrite->output, facts->file_bytes);
     if (!tally_equal(facts->total, span_total(span)))
         return fail(EIO, "%s does not hold what was written to it", path.text);
-    return 0;
+    bool is_in_use = index->last_draw_ms && clock_now_ms() - index->last_draw_ms < RECENT_DRAW_MS;
+    return is_in_use && !store->stopping ? partition_warm(rewrite->output->partition) : 0;
 }
 
 static int build(struct rewrite *rewrite)

@@ -1,6 +1,10 @@
 #include "base/failure.h"
 #include "index/run_reader.h"
 
+enum {
+    FOUND_AT_ONCE = 32
+};
+
 static struct tally stored_total(const struct run *run)
 {
     return run->partition ? partition_facts(run->partition)->total
@@ -20,23 +24,35 @@ int run_rank(const struct run *run, struct place place, struct tally *before)
     return 0;
 }
 
+static struct stretch find_in_tree(const struct run *run, const struct range *range)
+{
+    /* One descent without sums shows that there is nothing, as is usual for a single key. */
+    struct record first;
+    if (!abtree_read(run->tree, run->commit, range->from, &first, 1) ||
+        (range->has_end && place_compare(first.place, range->to) >= 0))
+        return (struct stretch){0};
+    return (struct stretch){abtree_rank(run->tree, run->commit, range->from),
+                            range->has_end ? abtree_rank(run->tree, run->commit, range->to)
+                                           : stored_total(run)};
+}
+
+static int find_ranges(const struct run *run, const struct range *ranges, size_t count,
+                       struct stretch *stored)
+{
+    if (run->partition)
+        return partition_find(run->partition, ranges, count, stored);
+    for (size_t i = 0; i < count; i++)
+        stored[i] = find_in_tree(run, &ranges[i]);
+    return 0;
+}
+
 int run_find(const struct run *run, const struct range *range, struct stretch *stored)
 {
     *stored = (struct stretch){0};
-    bool has_start = range->from.key.len || range->from.arrival;
     if (range->has_end && place_compare(range->from, range->to) >= 0)
         return 0;
-    if (run->partition && (has_start || range->has_end)) {
-        bool may_hold;
-        int status = partition_may_hold(run->partition, range, &may_hold);
-        if (status || !may_hold)
-            return status;
-    }
-    int status = has_start ? run_rank(run, range->from, &stored->from) : 0;
-    if (status)
-        return status;
-    if (range->has_end)
-        return run_rank(run, range->to, &stored->to);
+    if (range->has_end || range->from.key.len || range->from.arrival)
+        return find_ranges(run, range, 1, stored);
     stored->to = stored_total(run);
     return 0;
 }
@@ -87,15 +103,21 @@ static int bury(struct ghosts **ghosts, const struct stretch *stretches, size_t 
 
 int run_kill(const struct run *run, const struct range *ranges, size_t count, struct ghosts **out)
 {
-    struct stretch found[512];
+    enum {
+        BURIED_AT_ONCE = 512
+    };
+    struct stretch found[BURIED_AT_ONCE + FOUND_AT_ONCE];
     size_t found_count = 0;
     struct ghosts *ghosts = ghosts_retain(run->ghosts);
     int status = 0;
-    for (size_t i = 0; !status && i < count; i++) {
-        struct stretch *stretch = &found[found_count];
-        status = run_find(run, &ranges[i], stretch);
-        found_count += stretch->to.count > stretch->from.count;
-        if (!status && (found_count == COUNT_OF(found) || i + 1 == count)) {
+    for (size_t done = 0, step; !status && done < count; done += step) {
+        const struct stretch *fresh = &found[found_count];
+        step = min_size(FOUND_AT_ONCE, count - done);
+        status = find_ranges(run, ranges + done, step, &found[found_count]);
+        for (size_t i = 0; !status && i < step; i++)
+            if (fresh[i].to.count > fresh[i].from.count)
+                found[found_count++] = fresh[i];
+        if (!status && (found_count >= BURIED_AT_ONCE || done + step == count)) {
             status = bury(&ghosts, found, found_count);
             found_count = 0;
         }
@@ -107,23 +129,38 @@ int run_kill(const struct run *run, const struct range *ranges, size_t count, st
     return status;
 }
 
-int run_visit(const struct run *run, const struct range *range,
-              int (*visit)(void *context, const struct record *record), void *context)
+static int visit_stretch(struct run_reader *reader, struct place from, struct stretch stored,
+                         size_t number, const struct range_visitor *visitor)
 {
-    struct stretch stored;
-    int status = run_find(run, range, &stored);
-    if (status || stored.to.count <= stored.from.count)
-        return status;
-    struct run_reader reader;
-    run_reader_start(&reader, run, false);
-    run_reader_seek(&reader, stored.from.count, stored.to.count);
-    reader.resume = range->from;
-    reader.resume_position = stored.from.count;
+    run_reader_seek(reader, stored.from.count, stored.to.count);
+    reader->resume = from;
+    reader->resume_position = stored.from.count;
+    int status = 0;
     for (size_t count = 1; !status && count;) {
         struct record records[64];
-        status = run_reader_next(&reader, records, COUNT_OF(records), &count);
+        status =
+            run_reader_next(reader, records, visitor->first_only ? 1 : COUNT_OF(records), &count);
         for (size_t i = 0; !status && i < count; i++)
-            status = visit(context, &records[i]);
+            status = visitor->visit(visitor->context, number, &records[i]);
+        if (visitor->first_only)
+            break;
+    }
+    return status;
+}
+
+int run_visit(const struct run *run, const struct range *ranges, size_t count,
+              const struct range_visitor *visitor)
+{
+    struct run_reader reader;
+    run_reader_start(&reader, run, false);
+    int status = 0;
+    for (size_t done = 0, step; !status && done < count; done += step) {
+        struct stretch found[FOUND_AT_ONCE];
+        step = min_size(FOUND_AT_ONCE, count - done);
+        status = find_ranges(run, ranges + done, step, found);
+        for (size_t i = 0; !status && i < step; i++)
+            if (found[i].to.count > found[i].from.count)
+                status = visit_stretch(&reader, ranges[done + i].from, found[i], done + i, visitor);
     }
     run_reader_rest(&reader);
     return status;

@@ -20,9 +20,12 @@ struct tally run_total(const struct run *run);
 /* The run's ghosts, with a new reference, once these sorted, disjoint ranges are dead too. */
 int run_kill(const struct run *run, const struct range *ranges, size_t count, struct ghosts **out);
 
-/*
- * Calls `visit` for each record in the range, in order. For lookups: it allocates little, and
- * passes over a partition that cannot hold the range.
- */
-int run_visit(const struct run *run, const struct range *range,
-              int (*visit)(void *context, const struct record *record), void *context);
+struct range_visitor {
+    void *context;
+    int (*visit)(void *context, size_t range_number, const struct record *record);
+    bool first_only; /* one record of a range is enough */
+};
+
+/* Looks up ranges, quickest if they are sorted, and visits the records of each in order. */
+int run_visit(const struct run *run, const struct range *ranges, size_t count,
+              const struct range_visitor *visitor);

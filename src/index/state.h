@@ -91,6 +91,7 @@ struct index {
     uint64_t error_count;
     struct backoff seal_backoff, merge_backoff;
 
+    _Atomic uint64_t last_draw_ms;
     _Atomic uint64_t draws, rejections, absent_keys, seals, merges;
 };
 

@@ -88,12 +88,12 @@ int view_span(const struct view *view, const struct range *range, struct span **
     return span_open(view->runs, view->layout->count, range, out);
 }
 
-int view_visit(const struct view *view, const struct range *range,
-               int (*visit)(void *context, const struct record *record), void *context)
+int view_visit(const struct view *view, const struct range *ranges, size_t count,
+               const struct range_visitor *visitor)
 {
     int status = 0;
-    for (size_t i = view->layout->count; !status && i-- > 0;)
-        status = run_visit(&view->runs[i], range, visit, context);
+    for (size_t i = 0; !status && i < view->layout->count; i++)
+        status = run_visit(&view->runs[i], ranges, count, visitor);
     return status;
 }
 

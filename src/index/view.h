@@ -16,9 +16,9 @@ struct tally view_total(const struct view *view);
 /* The view must outlive the span. */
 int view_span(const struct view *view, const struct range *range, struct span **out);
 
-/* Calls `visit` for each record in a small range, run by run, so not in order. */
-int view_visit(const struct view *view, const struct range *range,
-               int (*visit)(void *context, const struct record *record), void *context);
+/* run_visit() on each run in turn. */
+int view_visit(const struct view *view, const struct range *ranges, size_t count,
+               const struct range_visitor *visitor);
 
 /*
  * Where the record with this arrival number lies if it is still there; `known` is false if it

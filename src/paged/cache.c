@@ -86,6 +86,12 @@ void cache_free(struct cache *cache)
     free(cache);
 }
 
+bool cache_has_room(const struct cache *cache, uint64_t bytes)
+{
+    return atomic_load(&cache->page_count) + bytes / PAGE_BYTES + cache->spare_goal <
+           cache->frame_count;
+}
+
 size_t cache_bytes(const struct cache *cache)
 {
     return atomic_load(&cache->page_count) * PAGE_BYTES;

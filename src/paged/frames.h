@@ -36,6 +36,8 @@ struct cache_space cache_space_new(struct cache *cache, uint32_t page_count);
 /* Frees its frames at once. Nobody is using the space. */
 void cache_space_free(const struct cache_space *space);
 
+bool cache_has_room(const struct cache *cache, uint64_t bytes);
+
 /* Keeps a copy of a page that has been checked, if a frame is free. It never waits for one. */
 void cache_offer(const struct cache_space *space, const union page *page);
 

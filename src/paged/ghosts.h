@@ -9,12 +9,6 @@
 
 struct ghosts;
 
-/* The records between two stored tallies. */
-struct stretch {
-    struct tally from;
-    struct tally to;
-};
-
 struct ghosts *ghosts_retain(struct ghosts *ghosts);
 void ghosts_release(struct ghosts *ghosts);
 

@@ -26,6 +26,13 @@ const struct partition_facts *partition_facts(const struct partition *partition)
 /* False if the key range, or for a single key the Bloom filter, shows that nothing is in range. */
 int partition_may_hold(struct partition *partition, const struct range *range, bool *may);
 
+/* Where the records of each range lie; an empty stretch, anywhere, if it has none. */
+int partition_find(struct partition *partition, const struct range *ranges, size_t count,
+                   struct stretch *found);
+
+/* Reads its tree into the cache, if that displaces nothing. */
+int partition_warm(struct partition *partition);
+
 /* The tally of the records before `place`. */
 int partition_rank(struct partition *partition, struct place place, struct tally *before);
 

@@ -8,13 +8,16 @@
 #include "query/filter.h"
 #include "record/cells.h"
 
-/* A line of `reweight`. Its range and spelling are in the edit's `requests`. */
+/* A line of `delete` or `reweight`. Its range and its weight's spelling are in the edit's
+ * `requests`. */
 struct request {
     size_t at;
     size_t spelling_len;
     weight_t weight;
     struct range range; /* these two are set once `requests` has stopped growing */
     const char *spelling;
+    size_t lines; /* that name its key */
+    bool is_found;
 };
 
 struct edit {
@@ -26,7 +29,6 @@ struct edit {
 
     struct buffer requests;
     struct buffer request_list; /* struct request */
-    const struct request *request;
     struct buffer text;
 
     struct buffer pruned; /* the ranges of lines with no `where` */
@@ -35,7 +37,6 @@ struct edit {
     struct buffer kills;
     struct batch batch;
     struct buffer arrivals;
-    uint64_t matches;
     uint64_t absent_keys;
     bool has_committed;
 };
@@ -141,31 +142,30 @@ static int resolve_key(struct edit *edit, struct key_bytes *storage, struct rang
     return status;
 }
 
-static int stop_at_first(void *context, const struct record *record)
+/* Notes a line's key, which is in the edit's `key`, to be looked up with all the others. */
+static int add_request(struct edit *edit, struct slice spelling, weight_t weight)
 {
-    (void)context;
-    (void)record;
-    return 1;
+    struct request request = {
+        .at = edit->requests.len, .spelling_len = spelling.len, .weight = weight, .lines = 1};
+    struct key_bytes storage;
+    struct range range;
+    bool possible;
+    int status = resolve_key(edit, &storage, &range, &possible);
+    edit->absent_keys += !status && !possible;
+    if (!status && possible &&
+        !(status = buffer_append(&edit->requests, spelling.data, spelling.len)) &&
+        !(status = range_append(&range, &edit->requests)))
+        status = buffer_append(&edit->request_list, &request, sizeof request);
+    return status;
 }
 
 static int add_delete(struct edit *edit, struct slice line)
 {
     bool has_more;
     int status = take_cell(&line, &edit->key, &has_more);
-    if (status)
-        return status;
-    if (has_more)
+    if (!status && has_more)
         return fail(EINVAL, "write one key a line, in double quotes if it holds a comma");
-    struct key_bytes storage;
-    struct range range;
-    bool possible;
-    status = resolve_key(edit, &storage, &range, &possible);
-    if (!status && possible)
-        status = view_visit(edit->view, &range, stop_at_first, NULL);
-    edit->absent_keys += status == 0;
-    /* An absent key too, or this write could take one row of a concurrent append and leave another.
-     */
-    return status < 0 || !possible ? status : range_append(&range, &edit->kills);
+    return status ? status : add_request(edit, slice_of(""), 0);
 }
 
 static int take_weight(struct edit *edit, struct slice line, weight_t *weight)
@@ -185,34 +185,28 @@ static int add_reweight(struct edit *edit, struct slice line)
 {
     if (!schema_is_weighted(edit->schema))
         return fail(EINVAL, "the index has no weight column to rewrite");
-    struct request request = {.at = edit->requests.len};
-    struct key_bytes storage;
-    struct range range;
+    weight_t weight;
     bool has_more;
-    bool possible;
     int status = take_cell(&line, &edit->key, &has_more);
     if (!status && !has_more)
         return fail(EINVAL, "the weight is missing; write KEY,WEIGHT");
-    if (status || (status = take_weight(edit, line, &request.weight)) ||
-        (status = resolve_key(edit, &storage, &range, &possible)))
+    if (status || (status = take_weight(edit, line, &weight)))
         return status;
-    if (!possible) {
-        edit->absent_keys++;
-        return 0;
-    }
-    struct slice spelling = trimmed(buffer_slice(&edit->text));
-    request.spelling_len = spelling.len;
-    if (!(status = buffer_append(&edit->requests, spelling.data, spelling.len)) &&
-        !(status = range_append(&range, &edit->requests)))
-        status = buffer_append(&edit->request_list, &request, sizeof request);
-    return status;
+    return add_request(edit, trimmed(buffer_slice(&edit->text)), weight);
 }
 
-static int reweight_record(void *context, const struct record *record)
+static int note_found(void *context, size_t number, const struct record *record)
+{
+    (void)record;
+    ((struct request *)((struct edit *)context)->request_list.data)[number].is_found = true;
+    return 0;
+}
+
+static int reweight_record(void *context, size_t number, const struct record *record)
 {
     struct edit *edit = context;
-    const struct request *request = edit->request;
-    edit->matches++;
+    struct request *request = (struct request *)edit->request_list.data + number;
+    request->is_found = true;
     edit->text.len = 0;
     int status =
         cells_reweight(edit->schema, record->text,
@@ -235,13 +229,9 @@ static int compare_requests(const void *a, const void *b)
     return order ? order : (left->at > right->at) - (left->at < right->at);
 }
 
-/* Of several lines for one key, the last counts. */
-static int gather_reweights(struct edit *edit)
+/* Of several lines for one key, the last counts. Returns how many are left. */
+static size_t sort_requests(const struct edit *edit, struct request *requests, size_t count)
 {
-    struct request *requests = (struct request *)edit->request_list.data;
-    size_t count = edit->request_list.len / sizeof *requests;
-    if (!count)
-        return 0;
     for (size_t i = 0; i < count; i++) {
         size_t range_at = requests[i].at + requests[i].spelling_len;
         struct slice rest = {edit->requests.data + range_at, edit->requests.len - range_at};
@@ -249,16 +239,42 @@ static int gather_reweights(struct edit *edit)
         requests[i].spelling = edit->requests.data + requests[i].at;
     }
     qsort(requests, count, sizeof *requests, compare_requests);
-    int status = 0;
-    for (size_t i = 0, lines = 1; !status && i < count; i++, lines++) {
-        if (i + 1 < count && place_compare(requests[i].range.from, requests[i + 1].range.from) == 0)
-            continue;
-        edit->request = &requests[i];
-        edit->matches = 0;
-        status = view_visit(edit->view, &requests[i].range, reweight_record, edit);
-        edit->absent_keys += edit->matches ? 0 : lines;
-        lines = 0;
+    size_t kept = 0;
+    for (size_t i = 0; i < count; i++) {
+        if (kept && place_compare(requests[kept - 1].range.from, requests[i].range.from) == 0)
+            requests[i].lines += requests[--kept].lines;
+        requests[kept++] = requests[i];
     }
+    return kept;
+}
+
+static bool deletes(const struct edit *edit)
+{
+    return edit->kind == WRITER_DELETE || edit->kind == WRITER_DELETE_ID;
+}
+
+static int gather_requests(struct edit *edit)
+{
+    struct request *requests = (struct request *)edit->request_list.data;
+    if (!requests)
+        return 0;
+    size_t count = sort_requests(edit, requests, edit->request_list.len / sizeof *requests);
+    struct range *ranges = mem_array(count, sizeof *ranges);
+    if (!ranges)
+        return fail_memory();
+    for (size_t i = 0; i < count; i++)
+        ranges[i] = requests[i].range;
+    struct range_visitor visitor = {edit, deletes(edit) ? note_found : reweight_record,
+                                    deletes(edit)};
+    int status = view_visit(edit->view, ranges, count, &visitor);
+    for (size_t i = 0; !status && i < count; i++) {
+        edit->absent_keys += requests[i].is_found ? 0 : requests[i].lines;
+        /* An absent key too, or this could take one row of a concurrent append and leave another.
+         */
+        if (deletes(edit))
+            status = range_append(&ranges[i], &edit->kills);
+    }
+    free(ranges);
     return status;
 }
 
@@ -324,14 +340,12 @@ int edit_add_line(struct edit *edit, struct slice line)
 {
     if (edit->kind == WRITER_PRUNE)
         return add_prune(edit, line);
-    if (edit->kind == WRITER_DELETE || edit->kind == WRITER_DELETE_ID)
-        return add_delete(edit, line);
-    return add_reweight(edit, line);
+    return deletes(edit) ? add_delete(edit, line) : add_reweight(edit, line);
 }
 
 int edit_commit(struct edit *edit)
 {
-    int status = edit->kind == WRITER_PRUNE ? gather_pruned(edit) : gather_reweights(edit);
+    int status = edit->kind == WRITER_PRUNE ? gather_pruned(edit) : gather_requests(edit);
     /* The tree may drop what this transaction deletes sooner if no view is looking. */
     view_close(edit->view);
     edit->view = NULL;

@@ -21,8 +21,9 @@ static const struct record *expect_next(struct visit *visit)
     return NULL;
 }
 
-static int check_visited(void *context, const struct record *record)
+static int check_visited(void *context, size_t range_number, const struct record *record)
 {
+    ck_holds(range_number == 0);
     const struct record *expected = expect_next(context);
     ck_holds(expected && model_agrees(record, expected));
     return 0;
@@ -39,7 +40,8 @@ static void check_runs(struct model_runs *model)
         ck_holds(tally_equal(run_total(&model->runs[run]), total));
         for (int round = 0; round < 6; round++, range = model_any_range(model)) {
             visit.next = 0;
-            ck_ok(run_visit(&model->runs[run], &range, check_visited, &visit));
+            ck_ok(run_visit(&model->runs[run], &range, 1,
+                            &(struct range_visitor){&visit, check_visited, false}));
             ck_holds(!expect_next(&visit));
         }
     }
@@ -78,8 +80,9 @@ START_TEST(killing_any_range_twice_changes_nothing_more)
 }
 END_TEST
 
-static int stop_at_third(void *context, const struct record *record)
+static int stop_at_third(void *context, size_t range_number, const struct record *record)
 {
+    ck_holds(range_number == 0);
     (void)record;
     return ++*(int *)context == 3 ? 77 : 0;
 }
@@ -89,7 +92,9 @@ START_TEST(a_visitor_can_stop)
     struct model_runs model;
     model_runs_make(&model, &(struct model_shape){.records = 500, .runs = 1}, (uint64_t)_i);
     int visits = 0;
-    ck_assert_int_eq(run_visit(model.runs, &(struct range){0}, stop_at_third, &visits), 77);
+    ck_assert_int_eq(run_visit(model.runs, &(struct range){0}, 1,
+                               &(struct range_visitor){&visits, stop_at_third, false}),
+                     77);
     ck_assert_int_eq(visits, 3);
     model_runs_free(&model);
 }
