@@ -80,7 +80,7 @@ def read_seconds(path: Path) -> float:
 
 
 def beside_writer(rig: Rig, measure: Callable[[Path], float]) -> tuple[list[float], list[float]]:
-    """Timings on a loaded index: idle, and then while `cat` doubles it."""
+    """Timings on a loaded index: idle (before and after), and while `cat` doubles it."""
     more = rig.data("rows", rig.rows, 4)
     with rig.mount() as mount:
         index = mount.load("t", ROWS_CONFIG, rig.data("rows", rig.rows))
@@ -91,11 +91,12 @@ def beside_writer(rig: Rig, measure: Callable[[Path], float]) -> tuple[list[floa
         with subprocess.Popen(["sh", "-c", 'cat "$0" > "$1"', more, index / "ingest"]) as writer:
             while writer.poll() is None:
                 busy.append(measure(index))
-        return idle, busy
+        mount.wait_until_idle()
+        return idle + repeat(200, lambda: measure(index)), busy
 
 
 def mixed(rig: Rig) -> None:
-    count = 20000  # too few for the daemon to spread over threads
+    count = 16000  # too few for the daemon to spread over threads
     pairs = [
         beside_writer(rig, lambda index: read_seconds(index / "sample" / str(count)))
         for _ in range(rig.runs)

@@ -6,6 +6,10 @@
 #include "base/delay.h"
 #include "base/rcu.h"
 
+enum {
+    SHORT_ROW_BYTES = 48
+}; /* most rows this long lie across two cache lines */
+
 /* The tally of a node's first `count` entries or tuples. */
 static struct tally tally_of_first(struct node *node, size_t count, uint64_t commit)
 {
@@ -106,8 +110,11 @@ static size_t read_leaf(const struct leaf *leaf, uint64_t commit, size_t positio
 {
     slots_t visible = ab_leaf_visible(leaf, commit);
     size_t count = 0;
-    for (size_t ahead = position; ahead < leaf->node.count && ahead - position < most; ahead++)
-        __builtin_prefetch(leaf->rows[leaf->order[ahead]]);
+    for (size_t ahead = position; ahead < leaf->node.count && ahead - position < most; ahead++) {
+        const char *row = (const char *)leaf->rows[leaf->order[ahead]];
+        __builtin_prefetch(row);
+        __builtin_prefetch(row + SHORT_ROW_BYTES - 1);
+    }
     for (; visible && position < leaf->node.count && count < most; position++) {
         size_t slot = leaf->order[position];
         if (visible & slot_bit(slot))

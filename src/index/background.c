@@ -13,7 +13,8 @@
 enum {
     MOST_FROZEN_TREES = 2,
     MOST_PARTITIONS = 40,
-    BACKGROUND_NICENESS = 10,
+    BACKGROUND_NICENESS =
+        5, /* more helps draws little, and writers may be waiting for these threads */
     TICK_MS = 250,
     RETRY_MS = 1000,
     LONGEST_PAUSE_MS = 32000,

@@ -55,8 +55,9 @@ void leaf_prefetch_places(const union page *page, size_t index, size_t count)
     bool vary = places.suffix_len == SUFFIXES_VARY;
     size_t each = vary ? sizeof(uint16_t) : places.suffix_len;
     prefetch_bytes(places.prefix.data, places.prefix.len);
-    prefetch_bytes(places.arrivals + index * bits / 8, count * bits / 8);
-    prefetch_bytes((vary ? places.key_ends : places.suffixes) + index * each, count * each);
+    prefetch_bytes(places.arrivals + index * bits / 8, count * bits / 8 + sizeof(uint64_t));
+    prefetch_bytes((vary ? places.key_ends : places.suffixes) + index * each,
+                   count * each + KEY_SLACK_BYTES);
 }
 
 SPECIALIZED weight_t units_before(const union page *page, size_t index, size_t width)

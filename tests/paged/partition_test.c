@@ -120,6 +120,40 @@ START_TEST(the_arena_keeps_its_limit)
 }
 END_TEST
 
+START_TEST(ranges_are_found_in_a_cold_or_warmed_cache)
+{
+    enum {
+        RANGES = 300
+    };
+    struct specimen specimen;
+    specimen_make(&specimen, (struct recipe){.count = _i % 2 ? 90000 : 20, .keys = KEYS_INTEGERS});
+    struct cache *cache = cache_of(16 * MIB);
+    struct partition *partition = specimen_open(&specimen, cache);
+    if (_i / 2)
+        ck_ok(partition_warm(partition));
+    ck_assert((cache_bytes(cache) > partition_facts(partition)->text_bytes) == (_i == 3));
+
+    struct range ranges[RANGES];
+    struct stretch wanted[RANGES];
+    struct stretch found[RANGES];
+    for (size_t i = 0; i < RANGES; i++) {
+        size_t first = i * specimen.count / RANGES;
+        size_t end = min_size(first + 1 + i % 3 * i, specimen.count);
+        ranges[i] = (struct range){specimen.records[first].place,
+                                   range_of_place(specimen.records[end - 1].place).to, i % 50 != 0};
+        wanted[i] = (struct stretch){specimen.before[first],
+                                     specimen.before[ranges[i].has_end ? end : specimen.count]};
+    }
+    ck_ok(partition_find(partition, ranges, RANGES, found));
+    for (size_t i = 0; i < RANGES; i++)
+        ck_holds(tally_equal(found[i].from, wanted[i].from) &&
+                 tally_equal(found[i].to, wanted[i].to));
+    partition_release(partition);
+    cache_free(cache);
+    specimen_free(&specimen);
+}
+END_TEST
+
 START_TEST(absent_keys_are_mostly_ruled_out)
 {
     struct specimen specimen;
@@ -189,6 +223,7 @@ void add_tests(TCase *tests)
     tcase_add_loop_test(tests, a_large_batch_matches_the_model, 0, 2);
     tcase_add_test(tests, texts_of_the_edge_lengths_come_back);
     tcase_add_loop_test(tests, the_arena_keeps_its_limit, 0, 2);
+    tcase_add_loop_test(tests, ranges_are_found_in_a_cold_or_warmed_cache, 0, 4);
     tcase_add_test(tests, absent_keys_are_mostly_ruled_out);
     tcase_add_loop_test(tests, asking_beyond_the_end_is_refused, 0, 2);
 }
