@@ -70,6 +70,10 @@ void attributes_of(const struct node *node, struct stat *out)
     /* Readers allocate a buffer of st_blksize, which a short answer would not repay. */
     if (!is_directory && !(entry->mode & S_IWUSR) && !node->is_stream && size < TRANSFER_BYTES)
         out->st_blksize = 64 * KIB;
+    /* wc -c takes a size from before its open on trust, unless it is whole pages in one block. */
+    if (entry->role == ROLE_QUERY && !node->was_read && size <= MAX_BLOCK_BYTES)
+        while ((uint64_t)out->st_blksize < size)
+            out->st_blksize *= 2;
 }
 
 static void reply_attributes(fuse_req_t request, struct node *node)

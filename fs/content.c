@@ -11,6 +11,7 @@
 
 enum {
     GUESSED_RECORD_BYTES = 4096,
+    ADDED_FIELDS_BYTES = 48,
     LARGE_BYTES = 1 << 20,
 };
 
@@ -45,6 +46,26 @@ static uint64_t rejects_bytes(struct index *index)
     return attributes.rejects_bytes;
 }
 
+static uint64_t count_records(const struct node *node)
+{
+    struct view *view;
+    if (view_open(node->index, node->is.snapshot, &view))
+        return 0;
+    uint64_t count = view_total(view).count;
+    view_close(view);
+    return count;
+}
+
+/* Allows for records of twice the mean size, with `id` and `prob`. */
+static bool fits_a_block(const struct node *node, uint64_t records)
+{
+    struct index_attributes attributes;
+    index_attributes(node->index, &attributes);
+    uint64_t count = count_records(node);
+    return !count ||
+           records <= MAX_BLOCK_BYTES / (2 * attributes.disk_bytes / count + ADDED_FIELDS_BYTES);
+}
+
 /* Errs high: a program that trusts the size from before its open then fails, and is not short. */
 static uint64_t guess_query_size(const struct node *node)
 {
@@ -54,13 +75,10 @@ static uint64_t guess_query_size(const struct node *node)
     uint64_t records = 0;
     bool is_counted = parse_u64(first, &records) || node->is.entry->query == QUERY_ESTIMATE;
     records = min_size(records, MAX_GUESS_BYTES);
-    struct view *view;
-    if ((!is_counted || strstr(node->name, ",by=")) &&
-        view_open(node->index, node->is.snapshot, &view) == 0) {
-        records += view_total(view).count;
-        view_close(view);
-    }
-    return min_size((records + 1) * GUESSED_RECORD_BYTES, MAX_GUESS_BYTES);
+    if (!is_counted || strstr(node->name, ",by="))
+        records += count_records(node);
+    uint64_t guess = min_size((records + 1) * GUESSED_RECORD_BYTES, MAX_GUESS_BYTES);
+    return guess > MAX_BLOCK_BYTES && fits_a_block(node, records) ? MAX_BLOCK_BYTES : guess;
 }
 
 uint64_t content_expected_size(const struct node *node)

@@ -4,6 +4,9 @@
 #include "node.h"
 #include "playback.h"
 
+/* The largest st_blksize. */
+#define MAX_BLOCK_BYTES ((uint64_t)1 << 30)
+
 /* The size to show before any open. Never draws. */
 uint64_t content_expected_size(const struct node *node);
 

@@ -44,11 +44,11 @@ static struct handle *handle_make(struct node *node)
     return handle;
 }
 
-static int start_writing(struct handle *handle, int flags)
+static int start_writing(struct handle *handle, pid_t opener, int flags)
 {
     const struct node *node = handle->node;
     if (node->is.entry->role != ROLE_REJECTS)
-        return intake_open(node->index, node->is.entry->writer, &handle->intake);
+        return intake_open(node->index, node->is.entry->writer, opener, &handle->intake);
     return flags & O_TRUNC ? index_truncate_rejects(node->index, 0) : 0;
 }
 
@@ -62,7 +62,7 @@ static int handle_open(struct handle *handle, fuse_req_t request, struct fuse_fi
         (writes && !(node->is.entry->mode & S_IWUSR)))
         return -EACCES;
     intakes_settle(node->index);
-    int status = writes ? start_writing(handle, file->flags) : 0;
+    int status = writes ? start_writing(handle, fuse_req_ctx(request)->pid, file->flags) : 0;
     bool is_new = false;
     if (!status && reads) {
         status = content_open(node, request, &is_new);
@@ -130,7 +130,9 @@ void on_flush(fuse_req_t request, fuse_ino_t id, struct fuse_file_info *file)
 {
     (void)id;
     struct handle *handle = file_state(file);
-    fuse_reply_err(request, handle->intake ? -intake_flush(handle->intake, file->lock_owner) : 0);
+    pid_t closer = fuse_req_ctx(request)->pid;
+    int status = handle->intake ? intake_flush(handle->intake, file->lock_owner, closer) : 0;
+    fuse_reply_err(request, -status);
 }
 
 void on_release(fuse_req_t request, fuse_ino_t id, struct fuse_file_info *file)

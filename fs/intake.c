@@ -1,7 +1,9 @@
 #include "intake.h"
 
 #include <pthread.h>
+#include <stdio.h>
 #include <sys/queue.h>
+#include <unistd.h>
 
 #include "base/clock.h"
 #include "base/failure.h"
@@ -28,6 +30,7 @@ enum phase {
 
 struct intake {
     struct index *index;
+    pid_t opener;
 
     pthread_mutex_t lock; /* guards these two; taken before `unsettled.lock` */
     struct writer *writer;
@@ -79,7 +82,7 @@ static void set_phase(struct intake *intake, enum phase phase)
     pthread_mutex_unlock(&unsettled.lock);
 }
 
-int intake_open(struct index *index, enum writer_kind kind, struct intake **out)
+int intake_open(struct index *index, enum writer_kind kind, pid_t opener, struct intake **out)
 {
     struct intake *intake = mem_zalloc(sizeof *intake);
     if (!intake)
@@ -90,6 +93,7 @@ int intake_open(struct index *index, enum writer_kind kind, struct intake **out)
         return status;
     }
     intake->index = index;
+    intake->opener = opener;
     intake->grace_ms = FIRST_GRACE_MS;
     pthread_mutex_init(&intake->lock, NULL);
     *out = intake;
@@ -109,10 +113,33 @@ int intake_write(struct intake *intake, uint64_t owner, struct slice bytes)
     return status;
 }
 
-int intake_flush(struct intake *intake, uint64_t owner)
+static bool share_process(pid_t thread, pid_t other)
+{
+    if (!thread || thread == other)
+        return thread != 0;
+    char path[48];
+    snprintf(path, sizeof path, "/proc/%d/task/%d", thread, other);
+    return access(path, F_OK) == 0;
+}
+
+/*
+ * The release can tell nobody of a bad last record, and a flush does not say whether it is the
+ * last. The opener's most likely is; a child may have written one part of several.
+ */
+static int check_end(const struct intake *intake, uint64_t owner, pid_t closer)
+{
+    if (!writer_is_pending(intake->writer))
+        return 0;
+    bool is_opener = share_process(intake->opener, closer);
+    return is_opener || owner == intake->holder ? writer_check_end(intake->writer, is_opener) : 0;
+}
+
+int intake_flush(struct intake *intake, uint64_t owner, pid_t closer)
 {
     pthread_mutex_lock(&intake->lock);
     int status = writer_flush(intake->writer);
+    if (!status)
+        status = check_end(intake, owner, closer);
     if (owner == intake->holder)
         intake->holder = 0;
     if (!intake->holder && writer_is_pending(intake->writer))

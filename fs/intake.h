@@ -7,15 +7,18 @@
  */
 #pragma once
 
+#include <sys/types.h>
+
 #include "query/writer.h"
 
 struct intake;
 
-int intake_open(struct index *index, enum writer_kind kind, struct intake **out);
+/* `opener` and `closer` are threads; 0 if the kernel did not say. */
+int intake_open(struct index *index, enum writer_kind kind, pid_t opener, struct intake **out);
 
 /* `owner` tells one process's descriptors from another's; 0 if the kernel did not say. */
 int intake_write(struct intake *intake, uint64_t owner, struct slice bytes);
-int intake_flush(struct intake *intake, uint64_t owner);
+int intake_flush(struct intake *intake, uint64_t owner, pid_t closer);
 
 /* At shutdown: drops the half line of a process that is still writing. NULL is fine. */
 void intake_cut_off(struct intake *intake);

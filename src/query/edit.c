@@ -24,7 +24,8 @@ struct edit {
     struct index *index;
     enum writer_kind kind;
     struct view *view;
-    struct schema *schema; /* the view's */
+    struct schema *schema;  /* the view's, or `settled` */
+    struct schema *settled; /* owned; NULL until a weight has a point */
     struct buffer key;
 
     struct buffer requests;
@@ -63,6 +64,7 @@ void edit_end(struct edit *edit)
 {
     view_close(edit->view);
     index_edit_end(edit->index);
+    schema_release(edit->settled);
     struct buffer *buffers[] = {&edit->key,        &edit->requests, &edit->request_list,
                                 &edit->text,       &edit->pruned,   &edit->kills,
                                 &edit->batch.rows, &edit->arrivals};
@@ -181,6 +183,24 @@ static int take_weight(struct edit *edit, struct slice line, weight_t *weight)
     return status;
 }
 
+/* A weight's cell must read back as that weight, whatever marks later writes have. */
+static int settle_decimal(struct edit *edit)
+{
+    int status = -EAGAIN;
+    while (status == -EAGAIN) {
+        struct schema *from = index_schema(edit->index);
+        struct schema *to;
+        status = schema_settle_point(from, &to);
+        if (!status && to)
+            status = index_settle(edit->index, from, to);
+        if (!status)
+            edit->schema = edit->settled = schema_retain(to ? to : from);
+        schema_release(from);
+        schema_release(to);
+    }
+    return status;
+}
+
 static int add_reweight(struct edit *edit, struct slice line)
 {
     if (!schema_is_weighted(edit->schema))
@@ -192,7 +212,10 @@ static int add_reweight(struct edit *edit, struct slice line)
         return fail(EINVAL, "the weight is missing; write KEY,WEIGHT");
     if (status || (status = take_weight(edit, line, &weight)))
         return status;
-    return add_request(edit, trimmed(buffer_slice(&edit->text)), weight);
+    struct slice spelling = trimmed(buffer_slice(&edit->text));
+    if (!edit->settled && memchr(spelling.data, '.', spelling.len))
+        status = settle_decimal(edit);
+    return status ? status : add_request(edit, spelling, weight);
 }
 
 static int note_found(void *context, size_t number, const struct record *record)

@@ -215,6 +215,13 @@ int writer_flush(struct writer *writer)
     return writer->kind == WRITER_CONFIG ? try_config(writer) : refuse_unterminated(writer);
 }
 
+int writer_check_end(const struct writer *writer, bool is_likely)
+{
+    if (writer->failure.status || !writer->parser)
+        return 0;
+    return is_likely || parser_is_quoting(writer->parser) ? parser_try_finish(writer->parser) : 0;
+}
+
 bool writer_is_pending(const struct writer *writer)
 {
     if (writer->failure.status)

@@ -25,6 +25,12 @@ int writer_write(struct writer *writer, struct slice bytes);
 /* What close(2) is to return. It ends no record, since other descriptors may share the file. */
 int writer_flush(struct writer *writer);
 
+/*
+ * EINVAL if the input of `ingest` would be bad were it to end here; nothing changes. Unless the end
+ * is likely, only an open quote that has swallowed a line end counts.
+ */
+int writer_check_end(const struct writer *writer, bool is_likely);
+
 /* Whether writer_close() would change the index or its `errors`. */
 bool writer_is_pending(const struct writer *writer);
 

@@ -196,11 +196,7 @@ static int append_weight(const struct schema *schema, struct slice spelled, stru
                              spelled.data, (int)(slice_end(spelled) - point - 1), point + 1,
                              quote_mark);
     }
-    struct decimal number;
-    int status = buffer_append(out, spelled.data, spelled.len);
-    if (!status && format == FORMAT_TSV && number_read(spelled, &mark, &number) == READ_UNDECIDED)
-        status = buffer_append(out, "0", 1); /* 1.2340 cannot be a thousand and more */
-    return status;
+    return buffer_append(out, spelled.data, spelled.len);
 }
 
 /* Appends the record up to its weight, and a place for one if it has none. */

@@ -82,6 +82,41 @@ static bool is_utf8(const char *encoding)
     return !name.len || names_match(name, slice_of("UTF-8")) || names_match(name, slice_of("UTF8"));
 }
 
+enum {
+    EVIDENCE_BYTES = 64,
+    TAR_MAGIC_AT = 257,
+    TAR_MAGIC_END = TAR_MAGIC_AT + 8,
+};
+
+/* A line of text may well begin with a signature that is all printable. */
+static bool is_printable(struct slice start)
+{
+    for (size_t i = 0; i < start.len; i++)
+        if ((uint8_t)start.data[i] < ' ' || (uint8_t)start.data[i] > '~')
+            return false;
+    return true;
+}
+
+static bool starts_as_binary(struct slice bytes)
+{
+    bytes.len = min_size(bytes.len, EVIDENCE_BYTES);
+    /* The last three bytes may be the start of a character. */
+    return slice_has(bytes, '\0') || utf8_valid_len(bytes) + 3 < bytes.len;
+}
+
+static bool is_tar(struct slice bytes)
+{
+    return bytes.len >= TAR_MAGIC_END && (memcmp(bytes.data + TAR_MAGIC_AT, "ustar", 6) == 0 ||
+                                          memcmp(bytes.data + TAR_MAGIC_AT, "ustar  ", 8) == 0);
+}
+
+/* More evidence is waited for only while that holds back no record. */
+static bool awaits_evidence(const char *encoding, struct slice bytes)
+{
+    return bytes.len < TAR_MAGIC_END && is_utf8(encoding) && !slice_has(bytes, '\n') &&
+           !slice_has(bytes, '\r');
+}
+
 static int decide(struct decoder *decoder, const char *encoding, struct slice bytes, bool is_last)
 {
     for (size_t i = 0; i < COUNT_OF(signatures); i++) {
@@ -91,12 +126,18 @@ static int decide(struct decoder *decoder, const char *encoding, struct slice by
             continue;
         if (!is_whole)
             return 0;
+        if (is_printable(signature->start) && !starts_as_binary(bytes))
+            continue;
         if (!signature->encoding)
             return fail(EINVAL, "the input is not text but %s", signature->complaint);
         decoder->is_marked = is_utf8(encoding) || !signature->encoding[0];
         encoding = signature->encoding;
         break;
     }
+    if (!decoder->is_marked && is_tar(bytes))
+        return fail(EINVAL, "the input is not text but a tar archive; pipe it through tar -xO");
+    if (!is_last && !decoder->is_marked && awaits_evidence(encoding, bytes))
+        return 0;
     if (!is_utf8(encoding)) {
         int status = open_converter("UTF-8", encoding, encoding, &decoder->to_utf8);
         if (status)
@@ -203,6 +244,19 @@ int decoder_revert(const struct decoder *decoder, struct slice text, struct buff
     }
     iconv_close(converter);
     return status;
+}
+
+int decoder_copy(const struct decoder *decoder, struct decoder *copy)
+{
+    iconv_t converter = NULL;
+    const char *encoding = decoder->encoding;
+    int status = decoder->converts ? open_converter("UTF-8", encoding, encoding, &converter) : 0;
+    if (status)
+        return status;
+    *copy = *decoder;
+    copy->to_utf8 = converter;
+    copy->held = (struct buffer){0};
+    return buffer_append(&copy->held, decoder->held.data, decoder->held.len);
 }
 
 void decoder_free(struct decoder *decoder)

@@ -34,4 +34,7 @@ int decoder_append(struct decoder *decoder, const char *encoding, struct slice b
 /* Appends text in the encoding that it came in, or as UTF-8 if a mark named that. */
 int decoder_revert(const struct decoder *decoder, struct slice text, struct buffer *out);
 
+/* Makes a zeroed decoder end the input as `decoder` would. Free it even after a failure. */
+int decoder_copy(const struct decoder *decoder, struct decoder *copy);
+
 void decoder_free(struct decoder *decoder);

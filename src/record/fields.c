@@ -78,6 +78,8 @@ static const char *time_hint(const struct draft *draft, const struct field *fiel
     struct moment moment;
     if (!zone)
         return " that this system can place, since it lacks the index's timezone; install tzdata";
+    if (moment_may_lead_with_short_year(field->text))
+        return " under the setting dates; a date that starts with its year needs all four digits";
     if (moment_read(field->text, zone, &open, &moment) == READ_BAD)
         return " with a year, such as 2024-01-31 09:30 or 31 Jan 2024";
     if (open.dates)
@@ -167,7 +169,8 @@ static int read_weight(struct draft *draft, const struct field *field)
 static void raise_doubt(struct pass *pass, struct doubt *doubt, struct slice cell)
 {
     if (!doubt->line)
-        *doubt = (struct doubt){pass_line(pass), quote(cell.data, cell.len)};
+        *doubt = (struct doubt){pass_line(pass), quote(cell.data, cell.len),
+                                moment_may_lead_with_short_year(cell)};
     pass->is_in_doubt = true;
 }
 

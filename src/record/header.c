@@ -19,8 +19,10 @@ static char separator_of(struct slice row)
 bool header_take_separator(struct pass *pass, struct slice row)
 {
     char delimiter = separator_of(row);
-    if (delimiter && !pass->settings->delimiter)
+    if (delimiter && !pass->settings->delimiter) {
         pass->progress.dialect = (struct dialect){.delimiter = delimiter};
+        pass->progress.header_line = pass_line(pass);
+    }
     return delimiter;
 }
 
@@ -225,6 +227,7 @@ static int take_scouted(struct pass *pass, struct scout *scout)
 {
     struct slice row = scout->frame.row;
     pass->progress.lines += scout->lines_above;
+    pass->progress.header_line = pass_line(pass);
     int status = pass_check_row(pass, &scout->frame);
     if (!status)
         status = look_at(pass, row, scout->delimiter, &scout->look);
@@ -269,6 +272,7 @@ static int fail_near_header(struct pass *pass, struct slice row, const struct lo
     place_names(schema, &pass->space->cells, places);
     pass->is_fatal = look->count == schema->width && !is_in_place(places, schema->width);
     pass->progress.dialect = look->dialect;
+    pass->progress.header_line = pass_line(pass);
     pass->progress.has_begun = pass->progress.rejects_have_header = true;
     for (size_t column = 0; column < schema->width; column++)
         if (places[column] == MAX_COLUMNS)
@@ -290,8 +294,10 @@ int header_take_later(struct pass *pass, struct slice row, bool *taken)
                            "the rows above this header fit the columns and went in as records; "
                            "delete them if they are titles");
     }
-    if (*taken && !status)
+    if (*taken && !status) {
+        pass->progress.header_line = pass_line(pass);
         return adopt(pass, row, &look);
+    }
     if (!status && !pass->progress.has_begun && look.named * 2 > pass->schema->width &&
         look.named > look.count - look.filled)
         return fail_near_header(pass, row, &look);

@@ -180,6 +180,16 @@ bool moment_is_count(struct slice text, struct decimal *count)
     return number_read_plain(text, '.', count) || number_read_plain(text, ',', count);
 }
 
+bool moment_may_lead_with_short_year(struct slice text)
+{
+    int number;
+    text = text_trim(text);
+    return take_fixed(&text, 2, &number) && strip_prefix(&text, "-") &&
+           (take_fixed(&text, 2, &number) || take_fixed(&text, 1, &number)) &&
+           strip_prefix(&text, "-") && take_fixed(&text, 2, &number) &&
+           !take_fixed(&text, 1, &number);
+}
+
 enum reading moment_read(struct slice cell, const struct zone *zone,
                          struct conventions *conventions, struct moment *out)
 {

@@ -15,6 +15,9 @@ bool moment_read_iso(struct slice text, const struct zone *zone, struct moment *
 /* Whether the text is a plain number, and so counts from 1970 or is a date without hyphens. */
 bool moment_is_count(struct slice text, struct decimal *count);
 
+/* Whether it starts as 24-01-15 does, which no setting reads with the year first. */
+bool moment_may_lead_with_short_year(struct slice text);
+
 /* Any spelling. A convention that is `auto` is set if the cell reads only one way. */
 enum reading moment_read(struct slice cell, const struct zone *zone,
                          struct conventions *conventions, struct moment *out);

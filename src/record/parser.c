@@ -5,6 +5,7 @@
 
 #include "record/decoder.h"
 #include "record/header.h"
+#include "record/points.h"
 #include "record/spare.h"
 
 struct parser {
@@ -98,8 +99,11 @@ static int start_pass(struct parser *parser, const struct turn *turn, struct pas
 static int fail_doubt(struct turn *turn, const struct doubt *doubt, const char *cure)
 {
     turn->fault_line = doubt->line;
-    return fail(EINVAL, "%s reads two ways and nothing else in this write tells which; set %s",
-                doubt->cell.text, cure);
+    return fail(EINVAL, "%s reads two ways and nothing else in this write tells which; set %s%s",
+                doubt->cell.text, cure,
+                doubt->may_lead_with_year
+                    ? ", but a date that starts with its year needs all four digits"
+                    : "");
 }
 
 /*
@@ -134,19 +138,40 @@ static int resolve_doubts(struct turn *turn, const struct pass *pass)
     return pass->decimal_doubt.line && !pass->conventions.decimal ? resolve_decimal(turn, pass) : 0;
 }
 
+/* Data may settle a decimal comma only while no stored cell has been read with a point. */
+static int weigh_marks(const struct turn *turn, struct pass *pass, uint8_t *points)
+{
+    uint8_t *mark = &pass->conventions.decimal;
+    if (pass->settings->conventions.decimal)
+        return 0;
+    if (!*mark && pass->marks_seen == 1 << DECIMAL_COMMA && !(*points & POINTS_CERTAIN))
+        *mark = DECIMAL_COMMA; /* for the sake of `where` and `of` */
+    if (*mark == DECIMAL_COMMA && *points)
+        return fail(EINVAL, "this write has decimal commas, but the index has cells like 1.500, "
+                            "so far read with a point; set decimal=point and convert the input, "
+                            "or set decimal=comma if those points mark thousands");
+    if (!*mark && !(*points & POINTS_CERTAIN))
+        *points |= points_in(slice_between(turn->text.data, pass->rest.data),
+                             pass->settings->format, pass->progress.dialect.delimiter);
+    return 0;
+}
+
 /* Makes durable what the pass has learned, if anything, in one step. */
 static int settle(struct parser *parser, const struct turn *turn, struct pass *pass)
 {
     bool has_records = pass->space->batch.count > 0;
-    if (has_records && !pass->conventions.decimal && pass->marks_seen == 1 << DECIMAL_COMMA)
-        pass->conventions.decimal = DECIMAL_COMMA; /* for the sake of `where` and `of` */
-    if (has_records && (!pass->schema->fixed ||
+    uint8_t points = pass->settings->points;
+    int status = has_records ? weigh_marks(turn, pass, &points) : 0;
+    if (status)
+        return status;
+    if (has_records && (!pass->schema->fixed || points != pass->settings->points ||
                         !conventions_equal(pass->conventions, pass->settings->conventions))) {
         struct settings settings = *pass->settings;
         struct schema *settled;
         settings.conventions = pass->conventions;
-        int status = schema_build(&settings, true, pass->schema->width, schema_header(pass->schema),
-                                  &settled);
+        settings.points = points;
+        status = schema_build(&settings, true, pass->schema->width, schema_header(pass->schema),
+                              &settled);
         if (status)
             return status;
         schema_release(pass->schema);
@@ -340,10 +365,18 @@ static int explain(const struct parser *parser, int status, uint64_t line)
     char place[32] = "";
     if (line)
         snprintf(place, sizeof place, "line %" PRIu64 ": ", line);
+    /* The next writer knows nothing of this one's delimiter, order of columns or encoding. */
+    char advice[80] = "";
+    if (progress->header_line && progress->header_line <= progress->lines)
+        snprintf(advice, sizeof advice,
+                 "; to resume, send the header on line %" PRIu64 " again first",
+                 progress->header_line);
+    bool needs_mark = progress->lines && parser->decoder.is_marked && parser->decoder.converts;
     return fail(
-        -status, "%s%.480s; kept %" PRIu64 " record%s: %" PRIu64 " line%s of this writer %s in",
+        -status, "%s%.450s; kept %" PRIu64 " record%s: %" PRIu64 " line%s of this writer %s in%s%s",
         place, failure_message(), progress->records, progress->records == 1 ? "" : "s",
-        progress->lines, progress->lines == 1 ? "" : "s", progress->lines == 1 ? "is" : "are");
+        progress->lines, progress->lines == 1 ? "" : "s", progress->lines == 1 ? "is" : "are",
+        advice, needs_mark ? "; convert to UTF-8 before cutting" : "");
 }
 
 static int take_turn(struct parser *parser, struct slice bytes, bool is_last)
@@ -384,6 +417,55 @@ int parser_finish(struct parser *parser)
         parser->host->warn(parser->context, progress->lines, message);
     }
     return status;
+}
+
+static int pretend_settle(void *context, struct schema *from, struct schema *to)
+{
+    (void)context, (void)from, (void)to;
+    return 0;
+}
+
+static int pretend_commit(void *context, const struct batch *batch)
+{
+    (void)context, (void)batch;
+    return 0;
+}
+
+static int pretend_reject(void *context, struct slice lines)
+{
+    (void)context, (void)lines;
+    return 0;
+}
+
+static void pretend_warn(void *context, uint64_t line, const char *message)
+{
+    (void)context, (void)line, (void)message;
+}
+
+int parser_try_finish(const struct parser *parser)
+{
+    if (!holds_text(parser))
+        return 0;
+    const struct parser_host host = {parser->host->schema, pretend_settle, pretend_commit,
+                                     pretend_reject, pretend_warn};
+    const struct buffer *order = &parser->space.order;
+    struct parser *copy;
+    int status = parser_new(&host, parser->context, &copy);
+    if (status)
+        return status;
+    copy->schema = parser->schema ? schema_retain(parser->schema) : NULL;
+    copy->progress = parser->progress;
+    if (!(status = decoder_copy(&parser->decoder, &copy->decoder)) &&
+        !(status = buffer_append(&copy->carried, parser->carried.data, parser->carried.len)) &&
+        !(status = buffer_append(&copy->space.order, order->data, order->len)))
+        status = parser_finish(copy);
+    parser_free(copy);
+    return status;
+}
+
+bool parser_is_quoting(const struct parser *parser)
+{
+    return framer_is_quoting(&parser->progress.framer);
 }
 
 bool parser_is_pending(const struct parser *parser)

@@ -34,5 +34,11 @@ int parser_write(struct parser *parser, struct slice bytes);
 /* Ends the input: a last record without its newline is kept or refused, as the settings say. */
 int parser_finish(struct parser *parser);
 
+/* What parser_finish() would return now. Nothing changes, and writing may go on. */
+int parser_try_finish(const struct parser *parser);
+
+/* Whether a quoted cell is open, and has run over a line end. */
+bool parser_is_quoting(const struct parser *parser);
+
 /* Whether it holds input that parser_finish() would act on. */
 bool parser_is_pending(const struct parser *parser);

@@ -36,6 +36,7 @@ struct progress {
 
     struct dialect dialect; /* its delimiter is 0 until it is known */
     struct slice header;    /* the writer's latest, as it came */
+    uint64_t header_line;   /* of that, or of a `sep=` with none below it; 0 for none */
     size_t header_width;    /* with any nameless columns at its end */
     bool has_titles;        /* above that header, so perhaps above the next too */
     bool may_be_titles;     /* all that it has stored so far */
@@ -57,6 +58,7 @@ struct workspace {
 struct doubt {
     uint64_t line; /* 0 for none */
     struct quoted cell;
+    bool may_lead_with_year;
 };
 
 struct pass {

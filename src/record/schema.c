@@ -59,6 +59,16 @@ int schema_default(struct schema **out)
     return schema_build(&(struct settings){0}, false, 0, (struct slice){0}, out);
 }
 
+int schema_settle_point(const struct schema *schema, struct schema **out)
+{
+    struct settings settings = schema->settings;
+    *out = NULL;
+    if (!schema->fixed || settings.conventions.decimal || settings.format == FORMAT_JSONL)
+        return 0;
+    settings.conventions.decimal = DECIMAL_POINT;
+    return schema_build(&settings, true, schema->width, schema_header(schema), out);
+}
+
 struct schema *schema_retain(struct schema *schema)
 {
     atomic_fetch_add_explicit(&schema->references, 1, memory_order_relaxed);
@@ -126,11 +136,12 @@ enum {
     ENCODED_VERSION = 1,
     FLAG_FIXED = 1,
     FLAG_HAD_MISSING_WEIGHT = 2,
+    FLAGS_POINTS_SHIFT = 2,
 };
 
 int schema_encode(const struct schema *schema, struct buffer *out)
 {
-    int flags = (schema->fixed ? FLAG_FIXED : 0) |
+    int flags = (schema->fixed ? FLAG_FIXED : 0) | schema->settings.points << FLAGS_POINTS_SHIFT |
                 (schema->settings.had_missing_weight ? FLAG_HAD_MISSING_WEIGHT : 0);
     struct encoded_schema head = {ENCODED_VERSION, (uint8_t)flags, (uint16_t)schema->width,
                                   (uint32_t)schema->header.len};
@@ -162,6 +173,7 @@ int schema_decode(struct slice encoded, struct schema **out)
     struct schema *schema = NULL;
     int status = settings_restore(encoded, &settings);
     settings.had_missing_weight = head.flags & FLAG_HAD_MISSING_WEIGHT;
+    settings.points = head.flags >> FLAGS_POINTS_SHIFT & (POINTS_PRESUMED | POINTS_CERTAIN);
     if (!status)
         status = schema_build(&settings, head.flags & FLAG_FIXED, head.width, header, &schema);
     if (!status && !has_its_columns(schema))

@@ -27,6 +27,9 @@ void schema_release(struct schema *schema); /* NULL is fine */
 /* Applies a write to `config`, all of it or none: EINVAL, or EBUSY for a setting that is fixed. */
 int schema_change(const struct schema *schema, struct slice text, struct schema **out);
 
+/* The schema once a weight with a point is written into a record; NULL if it is the same. */
+int schema_settle_point(const struct schema *schema, struct schema **out);
+
 /* Appends what a read of `config` shows. */
 int schema_show(const struct schema *schema, struct buffer *out);
 

@@ -18,6 +18,12 @@ enum decimal_mark {
     DECIMAL_COMMA,
 };
 
+/* Bits for the cells that were stored under decimal=auto, and that a comma would change. */
+enum points {
+    POINTS_PRESUMED = 1, /* 1.500 */
+    POINTS_CERTAIN = 2,  /* 1.5; once there is one, no more are looked for */
+};
+
 enum date_order {
     DATES_AUTO,
     DATES_DMY,
@@ -57,6 +63,7 @@ struct settings {
     uint8_t delimiter; /* 0 for auto */
     uint8_t rejects_unterminated;
     struct conventions conventions;
+    uint8_t points; /* enum points */
     bool has_missing_weight;
     bool had_missing_weight; /* at some time since the first record */
     weight_t missing_weight;

@@ -121,6 +121,47 @@ test_gzip_is_refused_by_name() {
     expect_file 0 mnt/lines/count
 }
 
+test_tar_is_refused_by_name() {
+    mount_store
+    make_index lines on_error=skip
+    seq 1000 >numbers
+    for format in gnu ustar pax; do
+        tar --format=$format -cf archive numbers
+        expect_error 'Invalid argument' send lines <archive
+        expect_error 'Invalid argument' send lines 7 <archive
+    done
+    expect 6 "$(grep -c 'a tar archive' mnt/lines/errors)"
+    expect_file 0 mnt/lines/count
+}
+
+test_a_decimal_mark_changes_no_stored_cell() {
+    mount_store
+    make_index cells format=csv
+    put mnt/cells/ingest k,v a,1.500 b,2.250
+    remount_store
+    expect_error 'Invalid argument' put mnt/cells/ingest 'k;v' 'c;1,5'
+    expect_match 'set decimal=' mnt/cells/errors
+    expect_file 3.75,3.75,3.75,0 mnt/cells/estimate/sum,of=v,noheader
+
+    make_index mixed format=csv
+    put mnt/mixed/ingest k,v a,1.500 b,2.25
+    put mnt/mixed/ingest 'k;v' 'c;1,5'
+    expect_file 5.25,5.25,5.25,0 mnt/mixed/estimate/sum,of=v,noheader
+
+    make_index late format=csv,weight=w
+    put mnt/late/ingest 'host;w' '10.100.100.100;2'
+    put mnt/late/ingest 'host;w' 'b;1,5'
+    expect_match decimal=comma mnt/late/config
+
+    make_index weights format=csv,key=k:text,weight=w
+    put mnt/weights/ingest k,w a,1
+    put mnt/weights/reweight a,1.234
+    expect_error 'Invalid argument' put mnt/weights/ingest 'k;w' 'b;1,5'
+    make_index restored "$(cat mnt/weights/config)"
+    send restored <mnt/weights/scan/all
+    expect 1.234 "$(statistic mnt/restored weight)"
+}
+
 # refuse INDEX REGEX: standard input, which has no end, is cut off soon after the limit on a record.
 refuse() {
     local fed

@@ -16,6 +16,7 @@ readers_agree() {
     tail -n 3 "$1" | cmp - <(tail -n 3 whole)
     tac "$1" | cmp - <(tac whole)
     expect "$(wc -c <whole) $1" "$(wc -c "$1")"
+    expect "$(wc -c <whole)" "$(wc -c whole "$1" | awk 'NR == 2 { print $1 }')"
     tar -cf archive "$1"
     tar -xOf archive | cmp - whole
     cmp /dev/stdin whole <"$1"
@@ -53,6 +54,19 @@ test_every_tool_reads_a_result_whole() {
     for name in sample/{1,256,8192,8193,70000},seed=1 scan/all scan/all,from=9999 estimate/count; do
         readers_agree "mnt/i/$name"
     done
+}
+
+test_a_large_guess_misleads_nobody() {
+    need busybox python3
+    mount_store
+    make_index i
+    seq 300000 >mnt/i/ingest
+    expect "$((1 << 30)) $((1 << 30))" "$(stat -c '%s %o' mnt/i/scan/all)"
+    (
+        ulimit -v 300000 # no tool may take the block for its buffer
+        readers_agree mnt/i/scan/all
+    )
+    [ "$(stat -c %s mnt/i/sample/1000000000)" -gt 7000000000 ]
 }
 
 test_records_longer_than_the_size_guessed() {

@@ -115,6 +115,58 @@ EOF
     expect_file $'w\n1\n4' mnt/i/scan/all
 }
 
+test_a_bad_last_record_fails_the_close() {
+    need python3
+    mount_store
+    make_index i format=csv,weight=w
+    printf 'n,w\na,1\nb,oops' >bad
+    { printf 'n,w\na,1\n"b,2\n' && seq -f c,%g 50000; } >open
+    expect_error 'Invalid argument' bash -c 'cat bad >mnt/i/ingest'
+    expect_match 'line 3: .*oops' mnt/i/errors
+    expect_error 'Invalid argument' sh -c 'cp bad mnt/i/ingest'
+    expect_error 'Invalid argument' bash -c '{ cat open; } >mnt/i/ingest'
+    expect_match 'line 3: a quote .*never closed' mnt/i/errors
+    expect_file 3 mnt/i/count
+    iconv -t UTF-16 bad >wide
+    expect_error 'Invalid argument' cp wide mnt/i/ingest
+    make_index j unterminated=reject
+    expect_error 'Invalid argument' cp bad mnt/j/ingest
+    expect_file 2 mnt/j/count
+    make_index k format=csv,weight=w
+    python3 - <<'EOF'
+import concurrent.futures, errno, os
+
+file = os.open("mnt/k/ingest", os.O_WRONLY)
+os.write(file, b"w;n\n1")
+closing = concurrent.futures.ThreadPoolExecutor().submit(os.close, os.dup(file))
+assert closing.exception().errno == errno.EINVAL
+os.write(file, b"2;a")
+os.close(file)
+EOF
+    expect_file $'w,n\n12,a' mnt/k/scan/all
+}
+
+test_a_record_cut_between_commands_is_no_error() {
+    mount_store
+    make_index i format=csv,weight=w
+    printf 'n,w\n"a' >part1
+    printf 'b",2\n' >part2
+    { cat part1 && cat part2; } >mnt/i/ingest
+    sh -ec '{ cat part1; cat part2; } >mnt/i/ingest'
+    expect_file $'n,w\nab,2\nab,2' mnt/i/scan/all
+    expect_file "" mnt/i/errors
+}
+
+test_a_failed_writer_resumes_under_its_header() {
+    mount_store
+    make_index i format=csv,weight=n
+    printf '%s\n' 'n;item' '1;a' 'x;b' '3;2,25' >file
+    expect_error 'Invalid argument' cp file mnt/i/ingest
+    expect_match '2 lines of this writer are in; to resume, send the header on line 1' mnt/i/errors
+    sed s/x/2/ file | sed -n '1p;3,$p' >mnt/i/ingest
+    expect_file $'n,item\n1,a\n2,b\n3,"2,25"' mnt/i/scan/all
+}
+
 test_config_can_be_written_back() {
     mount_store
     make_index i format=csv,key=k:int,weight=w

@@ -128,8 +128,8 @@ START_TEST(a_rewritten_weight_reads_back)
     expect_reweighted("\"x,y\",\"1,000.5\",z", "2.50", "\"x,y\",2.50,z");
     open_with("format=csv,weight=w,decimal=comma", "a,w\n");
     expect_reweighted("x,", "1.234", "x,\"1,234\"");
-    open_with("format=tsv,weight=w", "a\tw\n");
-    expect_reweighted("x\t1", "1.234", "x\t1.2340");
+    open_with("format=tsv,weight=w,decimal=point", "a\tw\n");
+    expect_reweighted("x\t1", "1.234", "x\t1.234");
     open_with("weight=3", "");
     expect_reweighted(" a  b\t1  c", "1e3", " a  b\t1e3  c");
     expect_reweighted("a", "4", "a - 4");

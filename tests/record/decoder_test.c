@@ -62,10 +62,13 @@ START_TEST(binary_files_are_refused_by_name)
     const struct {
         struct slice start;
         const char *name;
-    } files[] = {{BYTES("\x1f\x8b\x08\0\n"), "gzip"},      {BYTES("PK\3\4\x14\0\n"), "zip"},
-                 {BYTES("\x28\xb5\x2f\xfd\n"), "zstd"},    {BYTES("\xfd\x37zXZ\0\n"), "xz"},
-                 {BYTES("BZh91AY&SY\n"), "bzip2"},         {BYTES("PAR1\x15\4\n"), "Parquet"},
-                 {BYTES("SQLite format 3\0\n"), "SQLite"}, {BYTES("%PDF-1.7\n"), "PDF"}};
+    } files[] = {{BYTES("\x1f\x8b\x08\0\n"), "gzip"},
+                 {BYTES("PK\3\4\x14\0\n"), "zip"},
+                 {BYTES("\x28\xb5\x2f\xfd\n"), "zstd"},
+                 {BYTES("\xfd\x37zXZ\0\n"), "xz"},
+                 {BYTES("BZh91AY&SY\xc1\xc0\x80\xe2\0\n"), "bzip2"},
+                 {BYTES("PAR1\x15\4\n"), "Parquet"},
+                 {BYTES("SQLite format 3\0\n"), "SQLite"}};
     for (size_t i = 0; i < COUNT_OF(files); i++) {
         struct fake_index index;
         ck_ok(fake_open(&index, "on_error=skip"));
@@ -76,6 +79,9 @@ START_TEST(binary_files_are_refused_by_name)
     expect_refusal_of("format=jsonl,on_error=skip", BYTES("\x90\0\1\0\2\3\4\n"), "binary", 0);
     expect_export("", "PAR1\nPK\n", "PAR1\nPK\n");
     expect_export("", "BZh", "BZh\n");
+    expect_refusal("", "%PDF-1.7\n%\xe2\xe3\xcf\xd3\n1 0 obj\n", "PDF", 0);
+    expect_export("", "%PDF-1.4 x\né\n", "%PDF-1.4 x\né\n");
+    expect_export("", "BZh91AY&SY\n", "BZh91AY&SY\n");
 }
 END_TEST
 

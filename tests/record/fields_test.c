@@ -115,6 +115,8 @@ START_TEST(what_still_reads_two_ways_fails_even_under_skip)
     expect_refusal("format=csv,weight=w", "a,w\nx,\"1,234\"\n", "decimal=point or", 0);
     expect_refusal("format=csv,weight=w", "a;w\n10.100.100.100;1.234\n", "decimal=point or", 0);
     expect_refusal("key=1:time,on_error=skip", "01/02/2024\n", "dates=dmy or", 0);
+    expect_refusal("key=1:time", "24-01-15\n", "its year needs all four digits", 0);
+    expect_refusal("key=1:time,dates=mdy", "24-01-15\n", "its year needs all four digits", 0);
     expect_refusal("key=1:time", "45322\n", "epoch=s", 0);
     /* A row that is bad is no evidence. */
     expect_refusal("key=1:time,weight=2,on_error=skip", "01/02/2024 1\n13/02/2024 x\n",
