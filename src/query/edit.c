@@ -301,21 +301,28 @@ static int gather_requests(struct edit *edit)
     return status;
 }
 
+enum purpose {
+    FIND_PATHS, /* stops once the filter has seen them all */
+    KILL_MATCHES,
+};
+
 /* One range a record: a wider one would also take what is appended during the scan. */
-static int kill_matches(struct edit *edit, const struct range *range, struct filter *filter)
+static int scan_range(struct edit *edit, const struct range *range, struct filter *filter,
+                      enum purpose purpose)
 {
     struct span *span = NULL;
     struct span_cursor *cursor = NULL;
     int status = view_span(edit->view, range, &span);
     if (!status)
         status = span_cursor_open(span, true, &cursor);
-    for (size_t count = 1; !status && count;) {
+    for (size_t count = 1;
+         !status && count && (purpose == KILL_MATCHES || filter_lacks_path(filter));) {
         const struct record *records;
         status = span_cursor_next(cursor, &records, &count);
         for (size_t i = 0; !status && i < count; i++) {
             bool matches;
             status = filter_match(filter, records[i].text, &matches);
-            if (!status && matches)
+            if (!status && matches && purpose == KILL_MATCHES)
                 status = kill_record(edit, &records[i]);
         }
     }
@@ -324,18 +331,32 @@ static int kill_matches(struct edit *edit, const struct range *range, struct fil
     return status;
 }
 
+/* Every record passes `ne` on a misspelled path, and a large prune commits as it goes. */
+static int prune_matches(struct edit *edit, const struct spec *spec, const struct range *range)
+{
+    struct remarks remarks = {0};
+    struct filter *filter;
+    int status = filter_open(edit->schema, spec, &remarks, &filter);
+    if (!status && filter_lacks_path(filter) &&
+        !(status = scan_range(edit, range, filter, FIND_PATHS)))
+        status = remarks_check_paths(&remarks, spec);
+    if (!status) {
+        edit->has_scanned = true;
+        status = scan_range(edit, range, filter, KILL_MATCHES);
+        remarks_report(&remarks, spec, edit->index, "prune");
+    }
+    filter_close(filter);
+    return status;
+}
+
 static int add_prune(struct edit *edit, struct slice line)
 {
     struct spec spec;
     struct bounds bounds;
-    struct filter *filter = NULL;
     int status = spec_parse_selection(line, &spec);
-    if (!status && !(status = bounds_of_spec(edit->schema, &spec, &bounds)) &&
-        !(status = filter_open(edit->schema, &spec, &filter)))
-        status = filter ? kill_matches(edit, &bounds.range, filter)
-                        : range_append(&bounds.range, &edit->pruned);
-    edit->has_scanned |= filter != NULL;
-    filter_close(filter);
+    if (!status && !(status = bounds_of_spec(edit->schema, &spec, &bounds)))
+        status = spec.condition_count ? prune_matches(edit, &spec, &bounds.range)
+                                      : range_append(&bounds.range, &edit->pruned);
     spec_free(&spec);
     return status;
 }
@@ -349,7 +370,7 @@ static int gather_pruned(struct edit *edit)
     struct ranges ranges;
     int status = ranges_decode(buffer_slice(&edit->pruned), &ranges);
     for (size_t i = 0; !status && i < ranges.count; i++)
-        status = kill_matches(edit, &ranges.items[i], NULL);
+        status = scan_range(edit, &ranges.items[i], NULL, KILL_MATCHES);
     free(ranges.items);
     return status;
 }

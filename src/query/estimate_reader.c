@@ -6,11 +6,15 @@ int reader_open(const struct job *job, struct reader *reader)
 {
     const struct spec *spec = job->spec;
     *reader = (struct reader){.job = job};
-    int status = filter_open(job->schema, spec, &reader->filter);
+    int status = filter_open(job->schema, spec, job->remarks, &reader->filter);
     if (!status && spec->of.data)
         status = column_open(job->schema, spec->of, &reader->of);
     if (!status && spec->by.data)
         status = column_open(job->schema, spec->by, &reader->by);
+    if (reader->of)
+        column_watch(reader->of, &job->remarks->of);
+    if (reader->by)
+        column_watch(reader->by, &job->remarks->by);
     return status;
 }
 

@@ -15,6 +15,7 @@ struct test {
 
 struct filter {
     struct schema *schema;
+    struct remarks *remarks;
     size_t count;
     struct test tests[]; /* then their texts */
 };
@@ -60,7 +61,8 @@ static int open_test(struct schema *schema, struct slice column, struct test *te
     return 0;
 }
 
-int filter_open(struct schema *schema, const struct spec *spec, struct filter **out)
+int filter_open(struct schema *schema, const struct spec *spec, struct remarks *remarks,
+                struct filter **out)
 {
     size_t count = spec->condition_count;
     *out = NULL;
@@ -71,6 +73,7 @@ int filter_open(struct schema *schema, const struct spec *spec, struct filter **
     if (!filter)
         return fail_memory();
     filter->schema = schema_retain(schema);
+    filter->remarks = remarks;
     char *texts = (char *)(filter->tests + count);
     int status = 0;
     while (!status && filter->count < count) {
@@ -80,6 +83,8 @@ int filter_open(struct schema *schema, const struct spec *spec, struct filter **
         test->text = (struct slice){texts, condition->value.len};
         texts = mempcpy(texts, condition->value.data, condition->value.len);
         status = open_test(schema, condition->column, test);
+        if (!status)
+            column_watch(test->column, &remarks->conditions[filter->count - 1]);
     }
     if (status)
         filter_close(filter);
@@ -98,24 +103,55 @@ void filter_close(struct filter *filter)
     free(filter);
 }
 
-/* False if the cell is of another kind than the test's value. */
-static bool order_cell(const struct schema *schema, const struct test *test, struct slice cell,
-                       int *order)
+static bool accepts(const struct test *test, int order)
 {
-    struct decimal number;
-    bool is_number = !test->numbers_are_times && decimal_of_cell(schema, cell, &number);
-    if (!test->is_time) {
-        *order = is_number ? decimal_compare(&number, &test->number) : 0;
-        return is_number;
-    }
-    instant_t instant;
-    if (is_number || !instant_of_cell(schema, cell, &instant))
-        return false;
-    *order = (instant > test->instant) - (instant < test->instant);
-    return true;
+    if (order == 0)
+        return test->comparison == COMPARE_LE || test->comparison == COMPARE_GE;
+    return (order < 0) == (test->comparison == COMPARE_LT || test->comparison == COMPARE_LE);
 }
 
-static bool passes(const struct schema *schema, const struct test *test, struct slice cell)
+static bool accepts_number(const struct test *test, const struct decimal *number)
+{
+    return accepts(test, decimal_compare(number, &test->number));
+}
+
+static bool accepts_instant(const struct test *test, instant_t instant)
+{
+    return accepts(test, (instant > test->instant) - (instant < test->instant));
+}
+
+/* Here and for times, a cell that reads two ways passes if both readings do. */
+static bool passes_as_number(const struct filter *filter, const struct test *test,
+                             struct slice cell)
+{
+    struct decimal numbers[2];
+    if (decimal_of_cell(filter->schema, cell, numbers))
+        return accepts_number(test, numbers);
+    if (!decimals_of_cell(filter->schema, cell, numbers))
+        return false;
+    int accepted = accepts_number(test, &numbers[0]) + accepts_number(test, &numbers[1]);
+    if (accepted == 1)
+        remarks_note_cell(&filter->remarks->number, cell);
+    return accepted == 2;
+}
+
+static bool passes_as_time(const struct filter *filter, const struct test *test, struct slice cell)
+{
+    struct decimal number;
+    instant_t instants[2];
+    if (!test->numbers_are_times && decimal_of_cell(filter->schema, cell, &number))
+        return false;
+    if (instant_of_cell(filter->schema, cell, instants))
+        return accepts_instant(test, instants[0]);
+    int readings = instants_of_cell(filter->schema, cell, instants);
+    int accepted =
+        readings > 0 ? accepts_instant(test, instants[0]) + accepts_instant(test, instants[1]) : 0;
+    if (readings < 0 || accepted == 1)
+        remarks_note_cell(&filter->remarks->date, cell);
+    return accepted == 2;
+}
+
+static bool passes(const struct filter *filter, const struct test *test, struct slice cell)
 {
     struct slice text = test->text;
     if (test->comparison == COMPARE_HAS)
@@ -124,23 +160,31 @@ static bool passes(const struct schema *schema, const struct test *test, struct 
         bool is_equal = cell.len == text.len && slice_compare(cell, text) == 0;
         return is_equal == (test->comparison == COMPARE_EQ);
     }
-    int order;
-    if (!order_cell(schema, test, cell, &order))
-        return false;
-    if (order == 0)
-        return test->comparison == COMPARE_LE || test->comparison == COMPARE_GE;
-    return (order < 0) == (test->comparison == COMPARE_LT || test->comparison == COMPARE_LE);
+    return test->is_time ? passes_as_time(filter, test, cell)
+                         : passes_as_number(filter, test, cell);
 }
 
 int filter_match(struct filter *filter, struct slice text, bool *matches)
 {
     *matches = true;
-    for (size_t i = 0; filter && *matches && i < filter->count; i++) {
+    for (size_t i = 0; filter && i < filter->count; i++) {
+        const struct test *test = &filter->tests[i];
+        /* A path is looked for until it is found, in records that have already failed too. */
+        if (!*matches && !column_is_unfound(test->column))
+            continue;
         struct slice cell;
-        int status = column_cell(filter->tests[i].column, text, &cell);
-        *matches = !status && passes(filter->schema, &filter->tests[i], cell);
+        int status = column_cell(test->column, text, &cell);
+        *matches = *matches && !status && passes(filter, test, cell);
         if (status)
             return status;
     }
     return 0;
+}
+
+bool filter_lacks_path(const struct filter *filter)
+{
+    for (size_t i = 0; filter && i < filter->count; i++)
+        if (column_is_unfound(filter->tests[i].column))
+            return true;
+    return false;
 }

@@ -120,8 +120,10 @@ int groups_open(const struct job *job, struct filter *filter, struct groups **ou
         return fail_memory();
     *groups = (struct groups){.job = job, .filter = filter};
     int status = column_open(job->schema, job->spec->by, &groups->column);
-    if (!status)
+    if (!status) {
+        column_watch(groups->column, &job->remarks->by);
         status = sorter_new(job, &groups->sorter);
+    }
     if (!status)
         status = pool_new(job, &groups->pool);
     if (!status)

@@ -36,7 +36,7 @@ int selection_take(struct selection *selection)
     struct bounds bounds;
     status = bounds_of_spec(job->schema, job->spec, &bounds);
     if (!status)
-        status = filter_open(job->schema, job->spec, &selection->filter);
+        status = filter_open(job->schema, job->spec, job->remarks, &selection->filter);
     if (!status)
         status = view_span(selection->view, &bounds.range, &selection->span);
     job->span = selection->span;

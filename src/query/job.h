@@ -11,6 +11,7 @@ struct job {
     const struct spec *spec;
     struct schema *schema;
     const struct span *span; /* the key range; `where` is not applied */
+    struct remarks *remarks;
     struct budget *budget;
     const char *scratch_directory;
     const atomic_bool *interrupted; /* or NULL */

@@ -14,6 +14,7 @@ struct answer {
     struct scan *scan;          /* lock */
     struct stream *stream;      /* lock */
     struct selection selection; /* lock */
+    struct remarks remarks;     /* lock */
     struct spec spec;
     struct buffer file;
 };
@@ -117,6 +118,7 @@ int query_open(const struct query_request *request, const atomic_bool *interrupt
     struct job *job = &answer->selection.job;
     *job = (struct job){.index = index_retain(request->index),
                         .spec = &answer->spec,
+                        .remarks = &answer->remarks,
                         .budget = store_query_budget(store),
                         .scratch_directory = store_options(store)->scratch_directory,
                         .interrupted = interrupted};
@@ -126,6 +128,7 @@ int query_open(const struct query_request *request, const atomic_bool *interrupt
     if (!status)
         status = make_answer(answer, request);
     job->interrupted = NULL;
+    remarks_report(job->remarks, job->spec, job->index, job->file);
     if (status) {
         report(job, status);
         answer_close(answer);
@@ -189,6 +192,7 @@ int answer_read(struct answer *answer, uint64_t offset, size_t len, const atomic
     int status = answer->scan ? scan_read(answer->scan, offset, len, &bytes)
                               : stream_read(answer->stream, len, &bytes);
     job->interrupted = NULL;
+    remarks_report(job->remarks, job->spec, job->index, job->file);
     if (!status)
         deliver(context, bytes);
     else if (answer->scan)

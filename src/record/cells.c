@@ -9,6 +9,7 @@ struct column {
     enum format format;
     size_t position; /* from 0, but not in JSON */
     bool is_key, is_weight;
+    atomic_uchar *presence; /* NULL unless it is a path, and watched */
     struct buffer scratch;
     size_t name_len;
     char name[];
@@ -80,6 +81,25 @@ struct slice column_name(const struct column *column)
     return (struct slice){column->name, column->name_len};
 }
 
+void column_watch(struct column *column, atomic_uchar *presence)
+{
+    column->presence = column->format == FORMAT_JSONL ? presence : NULL;
+}
+
+bool column_is_unfound(const struct column *column)
+{
+    return column->presence && *column->presence != PRESENCE_FOUND;
+}
+
+static void note_presence(atomic_uchar *presence, bool is_found)
+{
+    unsigned char unknown = PRESENCE_UNKNOWN;
+    if (is_found)
+        *presence = PRESENCE_FOUND;
+    else if (*presence == unknown)
+        atomic_compare_exchange_strong(presence, &unknown, PRESENCE_LACKING);
+}
+
 /* The cell with its quotes. In output form a cell is quoted exactly if it starts with a quote. */
 static struct slice stored_cell(struct slice text, char delimiter, size_t position)
 {
@@ -104,6 +124,8 @@ int column_cell(struct column *column, struct slice text, struct slice *cell)
     }
     if (column->format == FORMAT_JSONL) {
         int status = json_find(text, column_name(column), &column->scratch, cell);
+        if (!status && column_is_unfound(column))
+            note_presence(column->presence, cell->data != NULL);
         return status ? status : json_cell(*cell, &column->scratch, cell);
     }
     *cell = stored_cell(text, output_delimiter(column->format), column->position);

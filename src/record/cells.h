@@ -16,6 +16,19 @@ bool column_is_weight(const struct column *column);
 /* The name for a header: as the data spells it, or else as it was asked for. */
 struct slice column_name(const struct column *column);
 
+/* Whether a path in JSON has been found in any record, even as null. */
+enum presence {
+    PRESENCE_UNKNOWN,
+    PRESENCE_LACKING, /* in all that were read */
+    PRESENCE_FOUND,
+};
+
+/* Makes column_cell() keep an enum presence up to date. Other threads' columns may share it. */
+void column_watch(struct column *column, atomic_uchar *presence);
+
+/* Whether it is a watched path that no record has had yet. */
+bool column_is_unfound(const struct column *column);
+
 /* The cell without its quoting; empty if absent or null. Valid until the next call. */
 int column_cell(struct column *column, struct slice text, struct slice *cell);
 

@@ -227,3 +227,20 @@ bool instant_of_cell(const struct schema *schema, struct slice cell, instant_t *
     *out = instant_of_moment(moment);
     return true;
 }
+
+int instants_of_cell(const struct schema *schema, struct slice cell, instant_t out[2])
+{
+    struct civil_time time;
+    cell = text_trim(cell);
+    if (schema->settings.conventions.dates ||
+        civil_time_read(cell, schema->zone, &(uint8_t){DATES_AUTO}, &time) != READ_UNDECIDED)
+        return 0;
+    for (int i = 0; i < 2; i++) {
+        struct conventions conventions = {.dates = i ? DATES_MDY : DATES_DMY};
+        struct moment moment;
+        if (moment_read(cell, schema->zone, &conventions, &moment) != READ_OK)
+            return -1;
+        out[i] = instant_of_moment(moment);
+    }
+    return moment_may_lead_with_short_year(cell) ? -1 : 2;
+}

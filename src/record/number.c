@@ -188,6 +188,13 @@ bool decimal_of_cell(const struct schema *schema, struct slice cell, struct deci
            !out->is_cut;
 }
 
+bool decimals_of_cell(const struct schema *schema, struct slice cell, struct decimal out[2])
+{
+    return !schema->settings.conventions.decimal &&
+           number_read(cell, &(uint8_t){DECIMAL_POINT}, &out[0]) == READ_OK &&
+           number_read(cell, &(uint8_t){DECIMAL_COMMA}, &out[1]) == READ_OK && !out[0].is_cut;
+}
+
 int decimal_compare(const struct decimal *a, const struct decimal *b)
 {
     int sign = a->negative ? -1 : a->digit_count > 0;

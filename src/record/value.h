@@ -22,6 +22,9 @@ bool decimal_parse(struct slice text, struct decimal *out);
 /* A number as a cell may spell it, under the index's `decimal` setting. */
 bool decimal_of_cell(const struct schema *schema, struct slice cell, struct decimal *out);
 
+/* For a cell that the above refuses: true, with both readings, if only decimal=auto is why. */
+bool decimals_of_cell(const struct schema *schema, struct slice cell, struct decimal out[2]);
+
 int decimal_compare(const struct decimal *a, const struct decimal *b);
 double decimal_to_double(const struct decimal *decimal);
 
@@ -36,3 +39,6 @@ bool instant_parse(const struct schema *schema, struct slice text, instant_t *ou
 
 /* A time as a cell may spell it, under the index's settings. */
 bool instant_of_cell(const struct schema *schema, struct slice cell, instant_t *out);
+
+/* Likewise for dates=auto. Returns 2 readings; 0; or -1 if it has others too, as 24-01-15 has. */
+int instants_of_cell(const struct schema *schema, struct slice cell, instant_t out[2]);

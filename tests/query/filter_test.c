@@ -81,8 +81,63 @@ START_TEST(every_format_has_columns)
 }
 END_TEST
 
+static size_t times_told(struct bed *bed, const char *words)
+{
+    size_t count = 0;
+    for (const char *at = bed_errors(bed); (at = strstr(at, words)); at++)
+        count++;
+    return count;
+}
+
+START_TEST(a_path_that_no_record_has_is_told)
+{
+    struct bed bed = bed_open((struct store_options){0}, "format=jsonl");
+    bed_write(&bed, WRITER_INGEST, "{\"state\":\"keep\"}\n{\"state\":\"old\"}\n{\"note\":null}\n");
+    ck_assert_str_eq(selected(&bed, "where=state:eq:old,where=note:eq:"), "2");
+    ck_assert_uint_eq(times_told(&bed, "path"), 0);
+    ck_assert_str_eq(selected(&bed, "where=stat:eq:keep"), "");
+    bed_ask(&bed, "estimate/sum,of=prise");
+    bed_ask(&bed, "estimate/count,by=prise");
+    bed_ask(&bed, "sample/1,by=prise");
+    ck_assert_uint_eq(times_told(&bed, "path \"stat\""), 1);
+    ck_assert_uint_eq(times_told(&bed, "path \"prise\""), 3);
+
+    struct writer *writer;
+    ck_ok(writer_open(bed.index, WRITER_PRUNE, &writer));
+    ck_fails(writer_write(writer, slice_of("where=stat:ne:keep\n")), EINVAL, "path \"stat\"");
+    ck_fails(writer_close(writer), EINVAL, "0 of this writer's lines");
+    ck_assert_str_eq(selected(&bed, "from=1"), "123");
+    bed_write(&bed, WRITER_PRUNE, "from=9,where=stat:ne:keep\nwhere=state:eq:old,where=note:eq:\n");
+    ck_assert_str_eq(selected(&bed, "from=1"), "13");
+    bed_close(&bed);
+}
+END_TEST
+
+START_TEST(a_cell_that_reads_two_ways_passes_if_both_do)
+{
+    struct bed bed = bed_open((struct store_options){0}, "format=csv");
+    bed_write(&bed, WRITER_INGEST,
+              "day,n\n01/02/2024,\"1,200\"\n01/03/2024,\"1,300\"\n2024-05-05,500\n");
+    ck_assert_str_eq(selected(&bed, "where=day:ge:2024-01-01,where=n:gt:1"), "123");
+    ck_assert_str_eq(selected(&bed, "where=day:ge:2024-04-01"), "3");
+    ck_assert_uint_eq(times_told(&bed, "warning"), 0);
+    ck_assert_str_eq(selected(&bed, "where=day:ge:2024-01-15"), "3");
+    ck_assert_uint_eq(times_told(&bed, "dates=dmy"), 1);
+    ck_assert_str_eq(bed_ask(&bed, "estimate/count,noheader,where=n:gt:100"), "1,1,1,0\n");
+    bed_write(&bed, WRITER_PRUNE, "where=n:gt:100\n");
+    ck_assert_uint_eq(times_told(&bed, "decimal=point"), 2);
+    ck_assert_str_eq(selected(&bed, "from=1"), "12");
+    bed_write(&bed, WRITER_INGEST, "12-01-10,1\n");
+    ck_assert_str_eq(selected(&bed, "where=day:lt:2011-01-01"), "");
+    ck_assert_uint_eq(times_told(&bed, "\"12-01-10\""), 1);
+    bed_close(&bed);
+}
+END_TEST
+
 void add_tests(TCase *tests)
 {
+    tcase_add_test(tests, a_path_that_no_record_has_is_told);
+    tcase_add_test(tests, a_cell_that_reads_two_ways_passes_if_both_do);
     tcase_add_test(tests, bounds_and_conditions_select);
     tcase_add_test(tests, a_number_is_a_time_only_in_a_time_key);
     tcase_add_test(tests, every_format_has_columns);
