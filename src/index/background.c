@@ -203,42 +203,48 @@ static void give_way(void)
                       getpriority(PRIO_PROCESS, thread) + BACKGROUND_NICENESS);
 }
 
-static void *run_sealer(void *argument)
+static void seal_round(struct store *store)
 {
-    struct store *store = argument;
-    give_way();
-    for (uint64_t seen = 0; !store->stopping;
-         sleep_until(store, clock_now_ms() + RETRY_MS, &seen)) {
-        for (struct index *index = NULL; (index = store_next_index(store, index));) {
-            struct load load = load_of(index);
-            if (load.may_seal && (load.frozen_trees || load.needs_save) && !store->stopping)
-                note_outcome(index, "sealing", &index->seal_backoff,
-                             load.frozen_trees ? seal_oldest(index) : manifest_save(index));
-        }
-        /* A failure leaves a frozen tree, which the next round reports and retries. */
-        if (!store->disk.poisoned && relieve_memory(store, early_limit_bytes(store)))
-            sleep_until(store, clock_now_ms() + RETRY_MS, NULL);
+    for (struct index *index = NULL; (index = store_next_index(store, index));) {
+        struct load load = load_of(index);
+        if (load.may_seal && (load.frozen_trees || load.needs_save) && !store->stopping)
+            note_outcome(index, "sealing", &index->seal_backoff,
+                         load.frozen_trees ? seal_oldest(index) : manifest_save(index));
     }
+    /* A failure leaves a frozen tree, which the next round reports and retries. */
+    if (!store->disk.poisoned && relieve_memory(store, early_limit_bytes(store)))
+        sleep_until(store, clock_now_ms() + RETRY_MS, NULL);
+}
+
+static void merge_round(struct store *store)
+{
+    for (struct index *index = NULL; (index = store_next_index(store, index));) {
+        struct load load = load_of(index);
+        if (!load.may_merge || !load.partitions || store->stopping)
+            continue;
+        bool worked;
+        int status = rewrite_merge(index, MERGE_IF_WORTHWHILE, &worked);
+        if (worked)
+            note_outcome(index, "merging", &index->merge_backoff, status);
+    }
+}
+
+static void *run_rounds(struct store *store, void (*round)(struct store *store))
+{
+    give_way();
+    for (uint64_t seen = 0; !store->stopping; sleep_until(store, clock_now_ms() + RETRY_MS, &seen))
+        round(store);
     return NULL;
 }
 
-static void *run_merger(void *argument)
+static void *run_sealer(void *store)
 {
-    struct store *store = argument;
-    give_way();
-    for (uint64_t seen = 0; !store->stopping;
-         sleep_until(store, clock_now_ms() + RETRY_MS, &seen)) {
-        for (struct index *index = NULL; (index = store_next_index(store, index));) {
-            struct load load = load_of(index);
-            if (!load.may_merge || !load.partitions || store->stopping)
-                continue;
-            bool worked;
-            int status = rewrite_merge(index, MERGE_IF_WORTHWHILE, &worked);
-            if (worked)
-                note_outcome(index, "merging", &index->merge_backoff, status);
-        }
-    }
-    return NULL;
+    return run_rounds(store, seal_round);
+}
+
+static void *run_merger(void *store)
+{
+    return run_rounds(store, merge_round);
 }
 
 /* Worth a pass when records have been deleted since the last, or writes have paused. */

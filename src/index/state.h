@@ -7,6 +7,8 @@
  */
 #pragma once
 
+#include <semaphore.h>
+
 #include "index/catalog.h"
 #include "index/index.h"
 #include "index/layout.h"
@@ -101,6 +103,7 @@ struct store {
     struct catalog *catalog;
     struct cache *cache;
     struct budget query_budget;
+    sem_t write_turns;
     size_t tree_limit_bytes;
     size_t ghost_limit_bytes;
     atomic_size_t tree_bytes;  /* of the trees in all live layouts */

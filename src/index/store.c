@@ -17,6 +17,12 @@ enum {
     GHOST_PERCENT = 10
 };
 
+enum {
+    LARGE_WRITE_BYTES = 128 * KIB,
+    MEMORY_PER_WRITE_TURN = 64 * MIB,
+    LEAST_WRITE_TURNS = 2
+};
+
 /* Beyond this a larger tree inserts more slowly than the merges that it saves. */
 #define LARGEST_DEFAULT_BUFFER_BYTES (48 * MIB)
 
@@ -40,6 +46,8 @@ static int apply_options(struct store *store, const struct store_options *given)
     if (!options.max_result_bytes)
         options.max_result_bytes = 4096 * MIB;
     store->options = options;
+    sem_init(&store->write_turns, 0,
+             (unsigned)max_size(options.memory_bytes / MEMORY_PER_WRITE_TURN, LEAST_WRITE_TURNS));
     return cache_new(percent * CACHE_PERCENT, &store->cache);
 }
 
@@ -134,6 +142,18 @@ const struct store_options *store_options(const struct store *store)
 struct budget *store_query_budget(struct store *store)
 {
     return &store->query_budget;
+}
+
+void store_begin_write(struct store *store, size_t bytes)
+{
+    if (bytes > LARGE_WRITE_BYTES)
+        TEMP_FAILURE_RETRY(sem_wait(&store->write_turns));
+}
+
+void store_end_write(struct store *store, size_t bytes)
+{
+    if (bytes > LARGE_WRITE_BYTES)
+        sem_post(&store->write_turns);
 }
 
 int store_space(struct store *store, struct statvfs *space)

@@ -50,6 +50,13 @@ const struct store_options *store_options(const struct store *store);
 /* The share of memory for queries' work and results. */
 struct budget *store_query_budget(struct store *store);
 
+/*
+ * A large write takes about ten times its size while it is parsed and sorted, so only as many run
+ * at once as `memory` has room for. The first of these waits for a turn.
+ */
+void store_begin_write(struct store *store, size_t bytes);
+void store_end_write(struct store *store, size_t bytes);
+
 /* The filesystem underneath, for df. */
 int store_space(struct store *store, struct statvfs *space);
 

@@ -185,8 +185,11 @@ int writer_write(struct writer *writer, struct slice bytes)
 {
     if (writer->failure.status)
         return failure_restore(&writer->failure);
-    return conclude(writer, writer->parser ? parser_write(writer->parser, bytes)
-                                           : write_lines(writer, bytes));
+    struct store *store = index_store(writer->index);
+    store_begin_write(store, bytes.len);
+    int status = writer->parser ? parser_write(writer->parser, bytes) : write_lines(writer, bytes);
+    store_end_write(store, bytes.len);
+    return conclude(writer, status);
 }
 
 static int refuse_unterminated(const struct writer *writer)
