@@ -79,19 +79,6 @@ bool parse_u64(struct slice digits, uint64_t *number)
     return digits.len > 0;
 }
 
-static int bad_value(const struct option_item *item, const char *wanted)
-{
-    return fail(EINVAL, "%s takes %s, not %s", quote(item->name.data, item->name.len).text, wanted,
-                quote(item->value.data, item->value.len).text);
-}
-
-int options_u64(const struct option_item *item, uint64_t *number)
-{
-    if (!parse_u64(item->value, number))
-        return bad_value(item, "a whole number from 0 to 18446744073709551615");
-    return 0;
-}
-
 int options_size(const struct option_item *item, uint64_t *bytes)
 {
     static const char units[] = "KMGT";
@@ -104,6 +91,8 @@ int options_size(const struct option_item *item, uint64_t *bytes)
         digits.len--;
     }
     if (!parse_u64(digits, bytes) || __builtin_mul_overflow(*bytes, factor, bytes))
-        return bad_value(item, "a size such as 64K, 256M or 4G");
+        return fail(EINVAL, "%s takes a size such as 64K, 256M or 4G, not %s",
+                    quote(item->name.data, item->name.len).text,
+                    quote(item->value.data, item->value.len).text);
     return 0;
 }

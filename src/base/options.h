@@ -19,8 +19,7 @@ bool options_split(struct slice *rest, char separator, struct slice *front);
 int options_unescape(struct slice value, struct buffer *out);
 int options_escape(struct slice value, struct buffer *out);
 
-/* These are EINVAL, naming the item, for a value that is missing, malformed or too large. */
-int options_u64(const struct option_item *item, uint64_t *number);
+/* EINVAL, naming the item, for a value that is missing, malformed or too large. */
 int options_size(const struct option_item *item, uint64_t *bytes); /* K, M, G, T: powers of 1024 */
 
 /* Digits alone; false if there are none, or too many for 64 bits. */

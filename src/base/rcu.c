@@ -42,12 +42,6 @@ void rcu_leave(void)
     urcu_bp_read_unlock();
 }
 
-void rcu_wait(void)
-{
-    urcu_bp_synchronize_rcu();
-    HAPPENS_AFTER(&readers_left);
-}
-
 static void run_reclaim(struct rcu_head *head)
 {
     struct rcu_node *node = (struct rcu_node *)head;

@@ -11,9 +11,6 @@ void rcu_start(void);
 void rcu_enter(void);
 void rcu_leave(void);
 
-/* Returns once every read section that was open at the call has closed. */
-void rcu_wait(void);
-
 /* Lives inside the object to be reclaimed, so that deferring cannot fail. */
 struct rcu_node {
     void *library[2];

@@ -36,7 +36,7 @@ void stored_file_release(struct stored_file *file)
 {
     if (!file || --file->references)
         return;
-    partition_release(file->partition);
+    partition_close(file->partition);
     ghosts_release(file->ghosts);
     if (!file->holdings->keep)
         disk_discard(file->holdings->disk, stored_file_path(file).text);

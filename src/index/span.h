@@ -32,10 +32,6 @@ int span_locate(const struct span *span, enum measure measure, weight_t offset,
 int span_select(const struct span *span, enum measure measure, struct target *targets, size_t count,
                 struct picks *picks);
 
-/* As span_select(), but with the runs laid end to end: as fair for random offsets, and quicker. */
-int span_pick(const struct span *span, enum measure measure, struct target *targets, size_t count,
-              struct picks *picks);
-
 struct span_cursor;
 
 /* `bulk` is as for partition_cursor_open(). The span must outlive the cursor. */

@@ -18,9 +18,11 @@ static inline int span_check_interrupt(const atomic_bool *interrupted)
     return interrupted && *interrupted ? fail(EINTR, "interrupted") : 0;
 }
 
-/* As span_pick() and span_select(). */
-int span_pick_batch(const struct span *span, const struct span_batch *batch);
+/* As span_select(). */
 int span_select_batch(const struct span *span, const struct span_batch *batch);
+
+/* The same with the runs laid end to end: as fair for random offsets, and quicker. */
+int span_pick_batch(const struct span *span, const struct span_batch *batch);
 
 /* How many runs have a record in the span. */
 size_t span_run_count(const struct span *span);

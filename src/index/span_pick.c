@@ -126,29 +126,16 @@ int span_pick_batch(const struct span *span, const struct span_batch *batch)
     return pick_in_parts(span->parts, span->count, batch);
 }
 
-static int with_spare(int (*select)(const struct span *, const struct span_batch *),
-                      const struct span *span, struct span_batch batch)
-{
-    batch.spare = mem_array(batch.count, sizeof *batch.spare);
-    if (!batch.spare)
-        return fail_memory();
-    int status = select(span, &batch);
-    free(batch.spare);
-    return status;
-}
-
-int span_pick(const struct span *span, enum measure measure, struct target *targets, size_t count,
-              struct picks *picks)
-{
-    return with_spare(span_pick_batch, span,
-                      (struct span_batch){measure, targets, NULL, count, picks, NULL});
-}
-
 int span_select(const struct span *span, enum measure measure, struct target *targets, size_t count,
                 struct picks *picks)
 {
-    return with_spare(span_select_batch, span,
-                      (struct span_batch){measure, targets, NULL, count, picks, NULL});
+    struct target *spare = mem_array(count, sizeof *spare);
+    if (!spare)
+        return fail_memory();
+    int status =
+        span_select_batch(span, &(struct span_batch){measure, targets, spare, count, picks, NULL});
+    free(spare);
+    return status;
 }
 
 int span_locate(const struct span *span, enum measure measure, weight_t offset,

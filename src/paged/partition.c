@@ -32,7 +32,6 @@ static struct partition *partition_new(const struct page_source *source, const u
     partition->greatest_arrival = trailer->greatest_arrival;
     partition->low = copy_place(bounds.low, partition->keys);
     partition->high = copy_place(bounds.high, partition->keys + bounds.low.key.len);
-    partition->references = 1;
     pthread_mutex_init(&partition->map_lock, NULL);
     return partition;
 }
@@ -55,16 +54,9 @@ int partition_open(const char *path, struct cache *cache, const char *scratch_di
     return 0;
 }
 
-struct partition *partition_retain(struct partition *partition)
+void partition_close(struct partition *partition)
 {
-    if (partition)
-        atomic_fetch_add_explicit(&partition->references, 1, memory_order_relaxed);
-    return partition;
-}
-
-void partition_release(struct partition *partition)
-{
-    if (!partition || atomic_fetch_sub(&partition->references, 1) > 1)
+    if (!partition)
         return;
     cache_space_free(&partition->space);
     arrival_map_free(partition->map);

@@ -18,8 +18,7 @@ struct partition_facts {
 /* Reads a page or two, whatever the size. `scratch_directory` must outlive the partition. */
 int partition_open(const char *path, struct cache *cache, const char *scratch_directory,
                    struct partition **out);
-struct partition *partition_retain(struct partition *partition);
-void partition_release(struct partition *partition); /* NULL is fine */
+void partition_close(struct partition *partition); /* NULL is fine */
 
 const struct partition_facts *partition_facts(const struct partition *partition);
 

@@ -27,7 +27,6 @@ struct partition {
     struct place high;
     const char *scratch_directory;
 
-    atomic_size_t references;
     pthread_mutex_t map_lock; /* held while the map is made */
     struct arrival_map *_Atomic map;
     char keys[];

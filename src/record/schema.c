@@ -217,11 +217,6 @@ uint64_t schema_max_records(const struct schema *schema)
     return schema->settings.max_records;
 }
 
-bool schema_keeps_unterminated(const struct schema *schema)
-{
-    return !schema->settings.rejects_unterminated;
-}
-
 struct slice schema_header(const struct schema *schema)
 {
     return schema->header.len ? buffer_slice(&schema->header) : slice_of("");

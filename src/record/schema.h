@@ -42,7 +42,6 @@ enum key_type schema_key_type(const struct schema *schema);
 bool schema_is_weighted(const struct schema *schema);
 bool schema_is_unique(const struct schema *schema);
 uint64_t schema_max_records(const struct schema *schema); /* 0 for no limit */
-bool schema_keeps_unterminated(const struct schema *schema);
 
 /* False once a record may have got its weight from `missing_weight`. */
 bool schema_weights_are_cells(const struct schema *schema);

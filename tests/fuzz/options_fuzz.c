@@ -17,7 +17,6 @@ static void check_grammar(struct slice text)
     require(slice_compare(buffer_slice(&plain), text) == 0);
     for (struct option_item item; options_next(&text, &item);) {
         uint64_t number;
-        check_refusal(options_u64(&item, &number));
         check_refusal(options_size(&item, &number));
     }
     buffer_free(&escaped);

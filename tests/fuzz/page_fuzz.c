@@ -163,7 +163,7 @@ static void use_file(void)
         look_up(partition, partition_facts(partition)->total.count * i / PROBES);
     scan(partition, false);
     scan(partition, true);
-    partition_release(partition);
+    partition_close(partition);
 }
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)

@@ -98,7 +98,7 @@ static void check_picks(const struct model_runs *model, const struct span *span,
                         const struct model_span *expected, enum measure measure)
 {
     size_t count = (size_t)tally_along(span_total(span), measure);
-    struct target *targets = calloc(count, sizeof *targets);
+    struct target *targets = calloc(2 * count, sizeof *targets);
     size_t *drawn = calloc(model->count + 1, sizeof *drawn);
     if (!targets || !drawn)
         abort();
@@ -106,7 +106,8 @@ static void check_picks(const struct model_runs *model, const struct span *span,
         targets[i] = (struct target){i * 1000003ULL % count, i};
     struct picks picks = {0};
     ck_ok(picks_reset(&picks, count, true, 1024 * MIB));
-    ck_ok(span_pick(span, measure, targets, count, &picks));
+    ck_ok(span_pick_batch(
+        span, &(struct span_batch){measure, targets, targets + count, count, &picks, NULL}));
     for (size_t i = 0; i < count; i++)
         drawn[picks_record(&picks, i).place.arrival]++;
     for (size_t i = 0; i < expected->count; i++)

@@ -44,7 +44,7 @@ START_TEST(rows_of_two_numbers_take_at_most_27_bytes)
     const struct partition_facts *facts = partition_facts(partition);
     ck_assert_uint_eq(facts->text_bytes * 10 / specimen.count, 133);
     ck_assert_uint_le(facts->file_bytes, 27 * specimen.count);
-    partition_release(partition);
+    partition_close(partition);
     cache_free(cache);
     specimen_free(&specimen);
 }

@@ -86,7 +86,7 @@ START_TEST(a_batch_beyond_the_cache_reads_each_page_once_in_order)
         draw(partition, 100000, round);
     }
     ck_assert_uint_eq(reads.inner_pages, 0);
-    partition_release(partition);
+    partition_close(partition);
     cache_free(cache);
     specimen_free(&specimen);
 }
@@ -105,9 +105,8 @@ START_TEST(released_pages_serve_another_partition_at_once)
         count_reads();
         draw(partition, 5000, 1);
         ck_assert_uint_eq(reads.calls, 0);
-        partition_release(partition_retain(partition));
         ck_assert_uint_gt(cache_bytes(cache), 0);
-        partition_release(partition);
+        partition_close(partition);
         ck_assert_uint_eq(cache_bytes(cache), 0);
     }
     rcu_leave();
@@ -131,8 +130,8 @@ START_TEST(pages_in_use_displace_idle_ones)
         count_reads();
         draw(busy, 20, 1);
     } while (reads.calls);
-    partition_release(idle);
-    partition_release(busy);
+    partition_close(idle);
+    partition_close(busy);
     cache_free(cache);
     specimen_free(&specimen);
 }
@@ -148,7 +147,7 @@ START_TEST(a_bulk_cursor_leaves_the_cache_alone)
     ck_ok(specimen_check_scan(&specimen, partition, true));
     ck_assert_uint_lt(reads.calls, reads.pages / 10);
     ck_assert_uint_le(cache_bytes(cache), reads.inner_pages * PAGE_BYTES);
-    partition_release(partition);
+    partition_close(partition);
     cache_free(cache);
     specimen_free(&specimen);
 }
@@ -169,8 +168,8 @@ static int read_in_crowd(void *context, size_t worker)
     int status = 0;
     rng_seed(&rng, worker);
     for (size_t round = 0; round < 64 && !status; round++) {
-        struct partition *partition = worker < 4 ? partition_retain(crowd->shared[worker % 2])
-                                                 : specimen_open(specimen, crowd->cache);
+        struct partition *partition =
+            worker < 4 ? crowd->shared[worker % 2] : specimen_open(specimen, crowd->cache);
         size_t position = (size_t)rng_below(&rng, specimen->count);
         status = specimen_check_draws(specimen, partition, &rng, 1 + round % 50);
         if (!status && worker < 4)
@@ -179,7 +178,8 @@ static int read_in_crowd(void *context, size_t worker)
             status = specimen_check_record(specimen, partition, position);
         if (!status && round == 8 * worker)
             status = specimen_check_scan(specimen, partition, false);
-        partition_release(partition);
+        if (worker >= 4)
+            partition_close(partition);
         if (round % 8 == worker)
             rcu_drain();
     }
@@ -197,7 +197,7 @@ START_TEST(readers_never_see_a_page_change)
         crowd.shared[i] = specimen_open(&crowd.specimens[i], crowd.cache);
     ck_ok(parallel_run(6, read_in_crowd, &crowd));
     for (size_t i = 0; i < 2; i++) {
-        partition_release(crowd.shared[i]);
+        partition_close(crowd.shared[i]);
         specimen_free(&crowd.specimens[i]);
     }
     ck_assert_uint_eq(cache_bytes(crowd.cache), 0);

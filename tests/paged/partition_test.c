@@ -61,7 +61,7 @@ START_TEST(a_large_batch_matches_the_model)
                                      &found));
         ck_holds(found == UINT64_MAX);
     }
-    partition_release(partition);
+    partition_close(partition);
     cache_free(cache);
     specimen_free(&specimen);
 }
@@ -114,7 +114,7 @@ START_TEST(the_arena_keeps_its_limit)
     ck_ok(picks_reset(&picks, specimen.count, false, limit));
     ck_fails(partition_select(partition, BY_COUNT, targets, specimen.count, &picks), E2BIG, "fit");
     picks_free(&picks);
-    partition_release(partition);
+    partition_close(partition);
     cache_free(cache);
     specimen_free(&specimen);
 }
@@ -148,7 +148,7 @@ START_TEST(ranges_are_found_in_a_cold_or_warmed_cache)
     for (size_t i = 0; i < RANGES; i++)
         ck_holds(tally_equal(found[i].from, wanted[i].from) &&
                  tally_equal(found[i].to, wanted[i].to));
-    partition_release(partition);
+    partition_close(partition);
     cache_free(cache);
     specimen_free(&specimen);
 }
@@ -181,7 +181,7 @@ START_TEST(absent_keys_are_mostly_ruled_out)
         ck_ok(partition_may_hold(partition, &outside[i], &may));
         ck_assert(!may);
     }
-    partition_release(partition);
+    partition_close(partition);
     cache_free(cache);
     specimen_free(&specimen);
 }
@@ -210,7 +210,7 @@ START_TEST(asking_beyond_the_end_is_refused)
     ck_ok(partition_find_arrival(partition, specimen.count + 1, &found));
     ck_assert_uint_eq(found, UINT64_MAX);
     picks_free(&picks);
-    partition_release(partition);
+    partition_close(partition);
     cache_free(cache);
     specimen_free(&specimen);
 }

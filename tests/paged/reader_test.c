@@ -115,7 +115,7 @@ START_TEST(a_map_that_failed_is_made_at_the_next_call)
         ck_holds(status == 0 || (struck && status == -EIO));
         for (size_t position = 0; position < specimen.count; position++)
             ck_ok(specimen_check_arrival(&specimen, partition, position));
-        partition_release(partition);
+        partition_close(partition);
         cache_free(cache);
     }
     specimen_free(&specimen);

@@ -349,7 +349,7 @@ int specimen_check(const struct specimen *specimen, struct cache *cache, size_t 
     }
     for (int bulk = 0; bulk < 2 && !status; bulk++)
         status = specimen_check_scan(specimen, partition, bulk);
-    partition_release(partition);
+    partition_close(partition);
     return status;
 }
 

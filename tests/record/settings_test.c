@@ -18,7 +18,6 @@ START_TEST(what_is_shown_can_be_written_back)
     ck_ok(fake_configure(&index, all_changed));
     expect_tape(fake_config(&index), all_changed);
     ck_assert(schema_is_unique(index.schema) && schema_is_weighted(index.schema));
-    ck_assert(!schema_keeps_unterminated(index.schema));
     ck_assert_uint_eq(schema_max_records(index.schema), UINT64_MAX);
     ck_assert_int_eq(schema_key_type(index.schema), KEY_TIME);
     ck_ok(fake_configure(&index, defaults));

@@ -175,7 +175,7 @@ void model_runs_free(struct model_runs *model)
 {
     for (size_t i = 0; i < model->run_count; i++) {
         ghosts_release(model->runs[i].ghosts);
-        partition_release(model->runs[i].partition);
+        partition_close(model->runs[i].partition);
         abtree_free(model->runs[i].tree);
     }
     for (size_t i = 0; i < model->count; i++)
