@@ -87,6 +87,21 @@ static const char *time_hint(const struct draft *draft, const struct field *fiel
     return " in the years 1 to 9999 under the settings epoch and dates";
 }
 
+/* Settling the epoch would move a stored 20240131 to 1970 when an export is read back. */
+static int check_epoch(struct draft *draft, const struct field *field)
+{
+    struct pass *pass = draft->pass;
+    if (draft->conventions.epoch && pass->has_bare_dates)
+        return pass_fatal(pass,
+                          fail_key(draft, field,
+                                   "counts from an epoch, but earlier keys are dates like 20240131",
+                                   "; write it in ISO 8601"));
+    struct slice text = text_trim(field->text);
+    if (!draft->conventions.epoch && !pass->has_bare_dates)
+        pass->has_bare_dates = parse_u64(text, &(uint64_t){0});
+    return 0;
+}
+
 static int read_time_key(struct draft *draft, const struct field *field)
 {
     struct pass *pass = draft->pass;
@@ -102,7 +117,7 @@ static int read_time_key(struct draft *draft, const struct field *field)
         draft->key_doubt = &pass->epoch_doubt;
     else
         draft->key_doubt = &pass->dates_doubt;
-    return 0;
+    return reading == READ_OK && !pass->conventions.epoch ? check_epoch(draft, field) : 0;
 }
 
 static int read_key(struct draft *draft, const struct field *field)

@@ -80,6 +80,7 @@ static int start_pass(struct parser *parser, const struct turn *turn, struct pas
                           .is_last = turn->is_last,
                           .is_unterminated = turn->is_unterminated,
                           .encoding = parser->decoder.converts ? parser->decoder.encoding : NULL,
+                          .has_bare_dates = settings->has_bare_dates,
                           .surveys = turn->surveys};
     struct workspace *space = pass->space;
     space->batch.count = space->batch.rows.len = space->rejects.len = space->warnings.len = 0;
@@ -165,11 +166,13 @@ static int settle(struct parser *parser, const struct turn *turn, struct pass *p
     if (status)
         return status;
     if (has_records && (!pass->schema->fixed || points != pass->settings->points ||
+                        pass->has_bare_dates != pass->settings->has_bare_dates ||
                         !conventions_equal(pass->conventions, pass->settings->conventions))) {
         struct settings settings = *pass->settings;
         struct schema *settled;
         settings.conventions = pass->conventions;
         settings.points = points;
+        settings.has_bare_dates = pass->has_bare_dates;
         status = schema_build(&settings, true, pass->schema->width, schema_header(pass->schema),
                               &settled);
         if (status)

@@ -76,6 +76,7 @@ struct pass {
 
     bool is_in_doubt;
     struct doubt decimal_doubt, dates_doubt, epoch_doubt;
+    bool has_bare_dates; /* as in the settings, with this pass's own */
     bool surveys;        /* it asks every cell about the decimal mark */
     unsigned marks_seen; /* a bit for each enum decimal_mark that some cell can only have */
 };

@@ -137,11 +137,14 @@ enum {
     FLAG_FIXED = 1,
     FLAG_HAD_MISSING_WEIGHT = 2,
     FLAGS_POINTS_SHIFT = 2,
+    FLAG_HAS_BARE_DATES = 16,
 };
 
 int schema_encode(const struct schema *schema, struct buffer *out)
 {
-    int flags = (schema->fixed ? FLAG_FIXED : 0) | schema->settings.points << FLAGS_POINTS_SHIFT |
+    int flags = (schema->fixed ? FLAG_FIXED : 0) |
+                (schema->settings.has_bare_dates ? FLAG_HAS_BARE_DATES : 0) |
+                schema->settings.points << FLAGS_POINTS_SHIFT |
                 (schema->settings.had_missing_weight ? FLAG_HAD_MISSING_WEIGHT : 0);
     struct encoded_schema head = {ENCODED_VERSION, (uint8_t)flags, (uint16_t)schema->width,
                                   (uint32_t)schema->header.len};
@@ -173,6 +176,7 @@ int schema_decode(struct slice encoded, struct schema **out)
     struct schema *schema = NULL;
     int status = settings_restore(encoded, &settings);
     settings.had_missing_weight = head.flags & FLAG_HAD_MISSING_WEIGHT;
+    settings.has_bare_dates = head.flags & FLAG_HAS_BARE_DATES;
     settings.points = head.flags >> FLAGS_POINTS_SHIFT & (POINTS_PRESUMED | POINTS_CERTAIN);
     if (!status)
         status = schema_build(&settings, head.flags & FLAG_FIXED, head.width, header, &schema);

@@ -63,7 +63,8 @@ struct settings {
     uint8_t delimiter; /* 0 for auto */
     uint8_t rejects_unterminated;
     struct conventions conventions;
-    uint8_t points; /* enum points */
+    uint8_t points;      /* enum points */
+    bool has_bare_dates; /* keys such as 20240131, which any epoch would read as counts */
     bool has_missing_weight;
     bool had_missing_weight; /* at some time since the first record */
     weight_t missing_weight;

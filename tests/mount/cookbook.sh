@@ -171,7 +171,7 @@ test_backup_of_a_legacy_spreadsheet() {
 test_backup_of_each_format() {
     mount_store
     local input
-    for input in $'format=lines|a b\n\xff,"\n x' $'format=tsv,weight=n|t\tn\na,b\t1\n"c\t2' \
+    for input in $'format=lines|a b\n\xff,"\n x' $'format=tsv,weight=n|t\tn\na,b\t1\n"""c"\t2' \
         $'format=csv,header=no,delimiter=pipe,weight=2|a,b|1\n"c\nd"|2' \
         $'format=csv,weight=n|t;n\na;1,5\nb;2' \
         $'format=jsonl,key=k:text,unique=yes|{"k":"b"}\n{"k":"a"}\n{"k": "b"}'; do

@@ -134,7 +134,7 @@ test_tar_is_refused_by_name() {
     expect_file 0 mnt/lines/count
 }
 
-test_a_decimal_mark_changes_no_stored_cell() {
+test_settling_late_changes_no_stored_cell() {
     mount_store
     make_index cells format=csv
     put mnt/cells/ingest k,v a,1.500 b,2.250
@@ -152,6 +152,12 @@ test_a_decimal_mark_changes_no_stored_cell() {
     put mnt/late/ingest 'host;w' '10.100.100.100;2'
     put mnt/late/ingest 'host;w' 'b;1,5'
     expect_match decimal=comma mnt/late/config
+
+    make_index days key=1:time
+    put mnt/days/ingest 20240131
+    remount_store
+    expect_error 'Invalid argument' put mnt/days/ingest 1706711400
+    expect_match epoch=auto mnt/days/config
 
     make_index weights format=csv,key=k:text,weight=w
     put mnt/weights/ingest k,w a,1

@@ -28,6 +28,7 @@ shutil.copyfile(path, "copy")
 assert open("copy", "rb").read() == whole
 with open(path, "rb") as file:
     assert os.fstat(file.fileno()).st_size == len(whole)
+    assert os.fstat(file.fileno()).st_blksize <= 1 << 20
 with open(path, "rb") as file:
     assert file.seek(0, os.SEEK_END) == len(whole)
     assert os.pread(file.fileno(), 9, len(whole) // 2) == whole[len(whole) // 2 :][:9]

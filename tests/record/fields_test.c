@@ -117,6 +117,7 @@ START_TEST(what_still_reads_two_ways_fails_even_under_skip)
     expect_refusal("key=1:time,on_error=skip", "01/02/2024\n", "dates=dmy or", 0);
     expect_refusal("key=1:time", "24-01-15\n", "its year needs all four digits", 0);
     expect_refusal("key=1:time,dates=mdy", "24-01-15\n", "its year needs all four digits", 0);
+    expect_refusal("key=1:time", "20240131\n1706711400\n", "counts from an epoch", 1);
     expect_refusal("key=1:time", "45322\n", "epoch=s", 0);
     /* A row that is bad is no evidence. */
     expect_refusal("key=1:time,weight=2,on_error=skip", "01/02/2024 1\n13/02/2024 x\n",
