@@ -81,11 +81,13 @@ bool parse_u64(struct slice digits, uint64_t *number)
 
 int options_size(const struct option_item *item, uint64_t *bytes)
 {
-    static const char units[] = "KMGT";
+    static const char units[] = {'K', 'M', 'G', 'T'};
     struct slice digits = item->value;
     uint64_t factor = 1;
     const char *unit =
-        digits.len ? memchr(units, toupper((unsigned char)digits.data[digits.len - 1]), 4) : NULL;
+        digits.len
+            ? memchr(units, toupper((unsigned char)digits.data[digits.len - 1]), sizeof units)
+            : NULL;
     if (unit) {
         factor <<= 10 * (unit - units + 1);
         digits.len--;

@@ -140,8 +140,8 @@ static int commit_locked(struct catalog *catalog, const struct catalog_entry *en
     size_t value_bytes = 0;
     for (size_t i = 0; i < count; i++)
         value_bytes += entries[i].value.len;
-    struct commit commit;
-    MDB_dbi table;
+    struct commit commit = {0};
+    MDB_dbi table = 0;
     int status = disk_check_writable(catalog->disk);
     if (status || (status = allocate_ahead(catalog, value_bytes)) ||
         (status = begin(catalog, 0, &commit.transaction, &table)))
@@ -217,8 +217,8 @@ static int walk_entry(struct catalog *catalog, struct walk *walk, const MDB_val 
 
 static int walk_entries(struct catalog *catalog, struct walk *walk)
 {
-    MDB_txn *transaction;
-    MDB_dbi table;
+    MDB_txn *transaction = NULL;
+    MDB_dbi table = 0;
     int status = begin(catalog, MDB_RDONLY, &transaction, &table);
     if (status)
         return status;

@@ -215,6 +215,7 @@ static void apply_write(const struct operation *write, struct buffer *content,
         if (tears && !survives(odds, false))
             continue;
         resize(content, max_size(content->len, next));
+        ck_holds(content->data && write->bytes.data);
         memcpy(content->data + at, write->bytes.data + (at - write->offset), next - at);
     }
     if (tears && survives(odds, false)) /* the size may arrive before the data */
@@ -232,6 +233,7 @@ static size_t last_sync(int file, size_t end)
 static void write_file(int file, size_t end, const struct odds *odds, const char *target)
 {
     struct buffer content = {0};
+    ck_ok(buffer_reserve(&content, SECTOR));
     size_t synced = last_sync(file, end);
     for (size_t i = 0; i < end; i++) {
         const struct operation *operation = operation_at(i);
