@@ -29,22 +29,12 @@ install_tarball() {
 
 # run_example [COMMAND...]: the README's example, under that command.
 run_example() {
-    "$@" bash -eu <<'EOF'
-mkdir mnt
-mount.abtreefs store mnt
-mkdir mnt/words
-printf '%s\n' red green blue >mnt/words/ingest
-[ "$(grep -Ecx 'red|green|blue' mnt/words/sample/2)" = 2 ]
-
-mkdir mnt/sales
-echo format=csv,key=day:time,weight=price >mnt/sales/config
-printf '%s\n' day,region,price 2023-12-31,east,5 2024-01-02,west,7 >mnt/sales/ingest
-mkdir mnt/sales/snapshot/monday
-[ "$(grep -c west mnt/sales/snapshot/monday/sample/1000,seed=7,from=2024-01-01)" = 1000 ]
-grep -qx west,7,7,7,0 mnt/sales/estimate/mean,of=price,by=region
-fusermount3 -u mnt
-fsck.abtreefs store
-EOF
+    awk '/^```/ { inside = $0 == "```sh"; next } inside' "$SOURCE/README.md" >example.sh
+    "$@" bash -eu example.sh >printed
+    expect 2 "$(grep -Ecx 'red|green|blue' printed)"
+    expect_match '^west,7,7,7,0$' printed
+    expect 3 "$(grep -cx 2024-01-02,west,7 printed)"
+    "$@" fsck.abtreefs store
 }
 
 test_from_the_tarball() {
