@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from peers import sqlite_draw, sqlite_import
-from rig import ONE_CORE, ROWS_CONFIG, Rig, repeat, serving, timed
+from rig import ONE_CORE, ROWS_CONFIG, Rig, in_turns, repeat, serving, timed
 
 
 def ingest_seconds(rig: Rig, files: Sequence[Path], prefix: Sequence[str] = ()) -> float:
@@ -29,15 +29,27 @@ def ingest(rig: Rig) -> None:
     whole = [rig.data("rows", rig.rows)]
     halves = [rig.data("rows", rig.rows // 2, seed) for seed in (2, 3)]
 
-    def rate(name: str, files: Sequence[Path], prefix: Sequence[str] = ()) -> float:
-        return rig.rate(name, rig.rows, repeat(rig.runs, lambda: ingest_seconds(rig, files, prefix)))
-
-    one = rate("cat > ingest", whole)
-    pinned = rate("cat > ingest, all on one core", whole, ONE_CORE)
-    two = rate("two writers of half the rows each", halves)
+    alone, on_one_core, in_halves = in_turns(
+        rig.runs,
+        lambda: ingest_seconds(rig, whole),
+        lambda: ingest_seconds(rig, whole, ONE_CORE),
+        lambda: ingest_seconds(rig, halves),
+    )
+    one = rig.rate("cat > ingest", rig.rows, alone)
+    pinned = rig.rate("cat > ingest, all on one core", rig.rows, on_one_core)
+    two = rig.rate("two writers of half the rows each", rig.rows, in_halves)
     rig.judge("two writers against one core", two / pinned, least=1.6)
     peer = rig.rate("sqlite3, indexed import", rig.rows, [sqlite_import(rig)])
     rig.judge("ingest against sqlite3", one / peer, least=12)
+
+
+def read_seconds(path: Path) -> float:
+    started = time.perf_counter()
+    descriptor = os.open(path, os.O_RDONLY)
+    while os.read(descriptor, 1 << 20):
+        pass
+    os.close(descriptor)
+    return time.perf_counter() - started
 
 
 def draws(rig: Rig) -> None:
@@ -55,28 +67,27 @@ def draws(rig: Rig) -> None:
         seeded = rig.rate(f"cat sample/{many},seed=1", many, seconds(f"{many},seed=1", rig.runs))
         rig.judge("seeded against unseeded", seeded / plain, least=0.333)
         tenth = rig.rate(f"cat sample/{fewer}", fewer, seconds(f"{fewer}", rig.runs))
-        small = rig.latency("cat sample/1000", seconds("1000", 300))
-        rig.latency("cat sample/1000,seed=1", seconds("1000,seed=1", 100))
-        distinct = rig.latency("cat sample/1000,distinct", seconds("1000,distinct", 300))
-        rig.judge("distinct against plain", distinct / small, most=3)
-        timed("cat", sample / "1000", into=rig.scratch / "plain")
 
-    rig.latency("cat of a plain file", repeat(300, lambda: timed("cat", rig.scratch / "plain")))
+        timed("cat", sample / "1000", into=rig.scratch / "plain")
+        floor, repeating, unrepeating = in_turns(
+            300,
+            lambda: timed("cat", rig.scratch / "plain"),
+            lambda: timed("cat", sample / "1000"),
+            lambda: timed("cat", sample / "1000,distinct"),
+        )
+        rig.latency("cat of a plain file", floor)
+        small = rig.latency("cat sample/1000", repeating)
+        distinct = rig.latency("cat sample/1000,distinct", unrepeating)
+        rig.judge("distinct against plain", distinct / small, most=3)
+        rig.latency("cat sample/1000,seed=1", seconds("1000,seed=1", 100))
+        rig.latency("sample/1000, no new process", repeat(300, lambda: read_seconds(sample / "1000")))
+
     shuf = rig.latency("shuf -n 1000", repeat(rig.runs, lambda: timed("shuf", "-n1000", data)))
     rig.judge("sample/1000 against shuf", shuf / small, least=200)
     for count, ours, least in ((fewer, tenth, 5), (many, plain, 30)):
         times = repeat(rig.runs if count == fewer else 1, lambda: sqlite_draw(rig, count))
         peer = rig.rate(f"sqlite3, {count} by random rowid", count, times)
         rig.judge(f"sample/{count} against sqlite3", ours / peer, least=least)
-
-
-def read_seconds(path: Path) -> float:
-    started = time.perf_counter()
-    descriptor = os.open(path, os.O_RDONLY)
-    while os.read(descriptor, 1 << 20):
-        pass
-    os.close(descriptor)
-    return time.perf_counter() - started
 
 
 def beside_writer(rig: Rig, measure: Callable[[Path], float]) -> tuple[list[float], list[float]]:
@@ -131,9 +142,9 @@ def small_writes(rig: Rig) -> None:
     null = rig.scratch / "null"
     with rig.mount() as mount, serving([rig.build / "bench/nullfs", null], null):
         index = mount.index("t", ROWS_CONFIG)
-        pairs = [
-            (microseconds(index / "ingest"), microseconds(null / "sink")) for _ in range(rig.runs)
-        ]
-    ours = rig.report("a one-line write", [pair[0] for pair in pairs], "us")
-    floor = rig.report("a FUSE write that does nothing", [pair[1] for pair in pairs], "us")
+        writes, nothings = in_turns(
+            rig.runs, lambda: microseconds(index / "ingest"), lambda: microseconds(null / "sink")
+        )
+    ours = rig.report("a one-line write", writes, "us")
+    floor = rig.report("a FUSE write that does nothing", nothings, "us")
     rig.judge("one-line write against nothing", ours / floor, most=2)

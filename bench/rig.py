@@ -35,6 +35,11 @@ def repeat(times: int, measure: Callable[[], float]) -> list[float]:
     return [measure() for _ in range(times)]
 
 
+def in_turns(times: int, *measures: Callable[[], float]) -> list[Sequence[float]]:
+    """Each measure's values. Taken in turns, they share any drift in the machine's speed."""
+    return list(zip(*([measure() for measure in measures] for _ in range(times))))
+
+
 def wait_until(condition: Callable[[], bool]) -> None:
     deadline = time.monotonic() + TIMEOUT_SECONDS
     while not condition():
