@@ -6,6 +6,7 @@ set border 3 linecolor "#888888"
 set tics nomirror
 set grid ytics linecolor "#dddddd"
 set key Left reverse
+set rmargin 5
 set linetype 1 linecolor "#0072b2" linewidth 2 pointtype 7 pointsize 0.6
 set linetype 2 linecolor "#d55e00" linewidth 2 pointtype 5 pointsize 0.6
 set linetype 3 linecolor "#009e73" linewidth 2 pointtype 9 pointsize 0.7

@@ -53,6 +53,8 @@ def main() -> None:
     results = build / "bench-results"
     results.mkdir(exist_ok=True)
     rows, runs = (10_000_000, 5) if arguments.size == "full" else (1_000_000, 3)
+    if arguments.size == "quick":
+        print("The targets are for SIZE=full. On less data the peers gain, and some are missed.")
     with tempfile.TemporaryDirectory(prefix="bench-", dir=build) as scratch:
         rig = Rig(build, Path(scratch), rows, runs)
         for measure in MEASURES:
