@@ -39,7 +39,7 @@ int csv_unescape(struct slice content, struct buffer *out)
     return status;
 }
 
-static const char *skip_spaces(const char *at, const char *end)
+const char *csv_skip_spaces(const char *at, const char *end)
 {
     while (at < end && *at == ' ')
         at++;
@@ -74,10 +74,10 @@ int csv_split(struct slice row, struct dialect dialect, struct cell_list *list)
             return status;
         at += dialect.is_padded && list->count && at < end && *at == ' ';
         const char *start = at;
-        const char *open = dialect.delimiter == '\t' ? at : skip_spaces(at, end);
+        const char *open = dialect.delimiter == '\t' ? at : csv_skip_spaces(at, end);
         const char *close = open < end && *open == '"' ? csv_closing_quote(open + 1, end) : NULL;
         if (close)
-            at = skip_spaces(close + 1, end);
+            at = csv_skip_spaces(close + 1, end);
         if (close && (at == end || *at == dialect.delimiter)) {
             status = take_quoted(slice_between(open + 1, close), row.len, list);
         } else {

@@ -27,6 +27,8 @@ int csv_split(struct slice row, struct dialect dialect, struct cell_list *list);
 /* The quote that closes a cell whose content starts at `at`, or NULL. */
 const char *csv_closing_quote(const char *at, const char *end);
 
+const char *csv_skip_spaces(const char *at, const char *end);
+
 /* Appends a quoted cell's content, with each doubled quote as one. */
 int csv_unescape(struct slice content, struct buffer *out);
 

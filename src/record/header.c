@@ -54,7 +54,8 @@ static int append_name(const struct pass *pass, struct slice name, bool is_first
     for (const char *delimiter = DELIMITERS; *delimiter; delimiter++)
         quoted |= slice_has(name, *delimiter) &&
                   (pass->settings->format == FORMAT_CSV || pass->space->cells.count == 1);
-    quoted |= is_first && name.len > 1 && name.data[0] == '#';
+    bool is_row_number = name.len == 1 && pass->space->cells.count > 1; /* as in `#,name` */
+    quoted |= is_first && name.len && name.data[0] == '#' && !is_row_number;
     char delimiter = output_delimiter(pass->settings->format);
     int status = is_first ? 0 : buffer_append(out, &delimiter, 1);
     return status ? status : csv_append_cell(name, quoted, out);
@@ -149,7 +150,10 @@ static int scout_filled(struct pass *pass, struct scout *scout)
         int status = look_at(pass, scout->frame.row, scout->delimiter, &scout->look);
         if (status || scout->look.filled || scout->rows >= MOST_TITLE_ROWS)
             return status;
-        scout->is_after_gap = true;
+        /* A row like `;` may be a record, in an export of one column. */
+        scout->is_after_gap |=
+            scout->look.count == 1 || scout->delimiter || pass->settings->delimiter ||
+            scout->look.dialect.delimiter == output_delimiter(pass->settings->format);
     }
     return 0;
 }
@@ -287,6 +291,9 @@ int header_take_later(struct pass *pass, struct slice row, bool *taken)
 {
     struct look look;
     int status = look_at(pass, row, 0, &look);
+    /* One name alone does not show the writer's delimiter, so that has not been tried. */
+    if (!status && !look.fits && pass->schema->width == 1 && pass->progress.header.len)
+        status = look_at(pass, row, pass->progress.dialect.delimiter, &look);
     *taken = !status && look.fits;
     if (*taken && pass->progress.may_be_titles) {
         pass->progress.may_be_titles = false;

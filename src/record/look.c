@@ -69,28 +69,51 @@ static void weigh_names(const struct pass *pass, struct look *look)
     }
 }
 
-/* Counts the delimiters outside quotes: those with a space after them, and those with a cell. */
-static void count_delimiters(struct slice row, char delimiter, size_t *spaced, size_t *tight)
+static bool is_delimiter(char byte)
 {
-    bool is_quoted = false;
-    *spaced = *tight = 0;
-    for (size_t i = 0; i + 1 < row.len; i++) {
-        is_quoted ^= row.data[i] == '"';
-        if (row.data[i] == delimiter && !is_quoted) {
-            *spaced += row.data[i + 1] == ' ';
-            *tight += row.data[i + 1] != ' ' && row.data[i + 1] != '"';
+    return slice_has(slice_of(DELIMITERS), byte);
+}
+
+/* Steps over a cell that is quoted under any of the delimiters, or else not at all. */
+static const char *skip_quoted_cell(const char *start, const char *end)
+{
+    const char *open = csv_skip_spaces(start, end);
+    const char *close = open < end && *open == '"' ? csv_closing_quote(open + 1, end) : NULL;
+    const char *after = close ? csv_skip_spaces(close + 1, end) : NULL;
+    return after && (after == end || is_delimiter(*after)) ? after : start;
+}
+
+/* Of one delimiter, outside quoted cells. */
+struct delimiter_counts {
+    size_t all;
+    size_t spaced; /* with a space after */
+    size_t tight;  /* with an unquoted cell straight after */
+};
+
+static struct delimiter_counts count_delimiters(struct slice row, char delimiter)
+{
+    struct delimiter_counts counts = {0};
+    const char *end = slice_end(row);
+    for (const char *at = skip_quoted_cell(row.data, end); at < end;) {
+        char byte = *at++;
+        if (byte == delimiter) {
+            counts.all++;
+            counts.spaced += at < end && *at == ' ';
+            counts.tight += at < end && *at != ' ' && *at != '"';
         }
+        if (is_delimiter(byte))
+            at = skip_quoted_cell(at, end);
     }
+    return counts;
 }
 
 /* A comma with a space after it, as in `Name;Price, net`, is more likely part of a name. */
 static int try_delimiter(struct pass *pass, struct slice row, char delimiter, struct look *look,
                          size_t *score)
 {
-    size_t spaced;
-    size_t tight;
-    count_delimiters(row, delimiter, &spaced, &tight);
-    *look = (struct look){.dialect = {delimiter, spaced && !tight && delimiter != '\t'}};
+    struct delimiter_counts counts = count_delimiters(row, delimiter);
+    bool is_padded = counts.spaced && !counts.tight && delimiter != '\t';
+    *look = (struct look){.dialect = {delimiter, is_padded}};
     int status = csv_split(row, look->dialect, &pass->space->cells);
     if (status)
         return status;
@@ -98,7 +121,8 @@ static int try_delimiter(struct pass *pass, struct slice row, char delimiter, st
     weigh_names(pass, look);
     bool is_tsv_tab = pass->settings->format == FORMAT_TSV && delimiter == '\t' && look->count > 1;
     size_t rank = (look->fits * (size_t)MAX_COLUMNS + look->named) * 2 + is_tsv_tab;
-    *score = rank * 4 * MAX_COLUMNS + 2 * look->count - min_size(spaced, look->count - 1);
+    size_t cells = min_size(look->count, counts.all + 1); /* `id,"a;b;c"` has one under `;` */
+    *score = rank * 4 * MAX_COLUMNS + 2 * cells - min_size(counts.spaced, cells - 1);
     return 0;
 }
 

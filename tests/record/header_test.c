@@ -16,6 +16,8 @@ START_TEST(an_ordinary_file_gives_the_clean_one)
         "\xef\xbb\xbf\"sep=|\"\r\nname|n\nx y|1\nz|2\n",
         "Sales report\nname,n\nx y,1\nz,2\n",
         "Report\n\nname;n\nx y;1\nz;2\n",
+        "Report;\n;\nname;n\nx y;1\nz;2\n",
+        "Report\n,\nname,n\nx y,1\nz,2\n",
         "Report,\n,\nname,n\nx y,1\nz,2\n",
         "# Exported: 2024-01-31\n# Source: here, there\nname,n\nx y,1\nz,2\n",
         "name,n\nx y,1\n\xef\xbb\xbf\"N\", Name\n2, z\n",
@@ -31,18 +33,36 @@ START_TEST(an_ordinary_file_gives_the_clean_one)
 }
 END_TEST
 
+START_TEST(delimiters_in_a_quoted_name_are_no_evidence)
+{
+    expect_export("format=csv", "id,\"a|b|c\"\n1,x\n", "id,\"a|b|c\"\n1,x\n");
+    expect_export("format=csv", "id;\"a,b,c\"\n1;x\n", "id,\"a,b,c\"\n1,x\n");
+    expect_export("format=csv", "id; \"a,b,c\" ; n\n1; x; 2\n", "id,\"a,b,c\",n\n1,x,2\n");
+    expect_export("format=csv,key=1:int", "id,\"a\"\";b;c\"\n1,x\n", "id,\"a\"\";b;c\"\n1,x\n");
+    expect_export("format=csv", "id\t\"a,b,c\"\n1\tx\n", "id,\"a,b,c\"\n1,x\n");
+    expect_export("format=tsv", "id,\"a;b;c\"\n1,x\n", "id\ta;b;c\n1\tx\n");
+    expect_export("format=csv", "w\";h\";n\n1;2;3\n", "\"w\"\"\",\"h\"\"\",n\n1,2,3\n");
+}
+END_TEST
+
 START_TEST(a_header_is_not_taken_for_a_title)
 {
     expect_export("format=csv", "full name\nAda Lovelace\nx;y\n", "full name\nAda Lovelace\nx;y\n");
     expect_export("format=csv", "full name\nx;y\n", "full name\nx;y\n");
     expect_export("format=csv", "name\n", "name\n");
+    expect_export("format=csv", "name\n;\nx|y\n", "name\n;\nx|y\n");
+    expect_export("format=tsv", "name\n,\nx,y\n", "name\n,\nx,y\n");
     expect_export("format=csv", "# x,y\n1,2\n", "\"# x\",y\n1,2\n");
     expect_export("format=csv", "#,name\na,b\n", "#,name\na,b\n");
+    expect_export("format=csv", "#\n1\n", "\"#\"\n1\n");
+    expect_export("format=tsv", "\"#\"\nb;a\n", "\"#\"\nb;a\n");
+    expect_export("format=csv", "#,\"a;b;c\"\nx;y;z,w\n", "#,\"a;b;c\"\nx;y;z,w\n");
     expect_export("format=csv", ",value\na,b\n", ",value\na,b\n");
     expect_export("format=csv", "Name;Price, net\na;b\n", "Name,\"Price, net\"\na,b\n");
     expect_export("format=csv", "\"a;b;c\",d\n1,2\n", "\"a;b;c\",d\n1,2\n");
     expect_export("format=csv", "a;\"b\nc\"\n1;2\n", "a,\"b\nc\"\n1,2\n");
     expect_export("format=csv,delimiter=pipe", "a,b\n1,2\n", "\"a,b\"\n\"1,2\"\n");
+    expect_export("format=csv", "sep=;\na,b\n1\na,b\n2\n", "\"a,b\"\n1\n2\n");
     expect_export("format=tsv", "a,b,c\td\n1\t2\n", "a,b,c\td\n1\t2\n");
     expect_refusal("format=csv", "full name\nSmith, John\n", "has 2 cells", 0);
 }
@@ -119,6 +139,7 @@ END_TEST
 void add_tests(TCase *tests)
 {
     tcase_add_test(tests, an_ordinary_file_gives_the_clean_one);
+    tcase_add_test(tests, delimiters_in_a_quoted_name_are_no_evidence);
     tcase_add_test(tests, a_header_is_not_taken_for_a_title);
     tcase_add_test(tests, names_may_repeat_or_be_numbers);
     tcase_add_test(tests, a_missing_column_fails_the_write_and_names_nothing);
