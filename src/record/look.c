@@ -61,8 +61,10 @@ static void weigh_names(const struct pass *pass, struct look *look)
     uint16_t places[MAX_COLUMNS];
     if (schema->names) {
         look->named = place_names(schema, list, places);
-        look->fits = look->named == schema->width &&
-                     count_to_last_filled(list, schema->width) == schema->width;
+        look->fits = count_to_last_filled(list, schema->width) == schema->width;
+        /* Rows need not have the spare cells at a header's end, so no column may lie there. */
+        for (size_t column = 0; column < schema->width; column++)
+            look->fits &= places[column] < schema->width;
     } else {
         look->fits =
             has_column(list, pass->settings->key) && has_column(list, pass->settings->weight);

@@ -64,6 +64,7 @@ START_TEST(a_header_is_not_taken_for_a_title)
     expect_export("format=csv,delimiter=pipe", "a,b\n1,2\n", "\"a,b\"\n\"1,2\"\n");
     expect_export("format=csv", "sep=;\na,b\n1\na,b\n2\n", "\"a,b\"\n1\n2\n");
     expect_export("format=tsv", "a,b,c\td\n1\t2\n", "a,b,c\td\n1\t2\n");
+    expect_refusal("format=csv", ",s\n1,2\ns,s,\n3,4\n", "has 3 cells", 1);
     expect_refusal("format=csv", "full name\nSmith, John\n", "has 2 cells", 0);
 }
 END_TEST
