@@ -39,11 +39,22 @@ int csv_unescape(struct slice content, struct buffer *out)
     return status;
 }
 
-const char *csv_skip_spaces(const char *at, const char *end)
+static const char *skip_spaces(const char *at, const char *end)
 {
     while (at < end && *at == ' ')
         at++;
     return at;
+}
+
+const char *csv_skip_quotes(const char *at, const char *end, bool spaces_may_lead,
+                            struct slice *content)
+{
+    const char *open = spaces_may_lead ? skip_spaces(at, end) : at;
+    const char *close = open < end && *open == '"' ? csv_closing_quote(open + 1, end) : NULL;
+    if (!close)
+        return NULL;
+    *content = slice_between(open + 1, close);
+    return skip_spaces(close + 1, end);
 }
 
 static int take_quoted(struct slice content, size_t row_len, struct cell_list *list)
@@ -74,12 +85,12 @@ int csv_split(struct slice row, struct dialect dialect, struct cell_list *list)
             return status;
         at += dialect.is_padded && list->count && at < end && *at == ' ';
         const char *start = at;
-        const char *open = dialect.delimiter == '\t' ? at : csv_skip_spaces(at, end);
-        const char *close = open < end && *open == '"' ? csv_closing_quote(open + 1, end) : NULL;
-        if (close)
-            at = csv_skip_spaces(close + 1, end);
-        if (close && (at == end || *at == dialect.delimiter)) {
-            status = take_quoted(slice_between(open + 1, close), row.len, list);
+        struct slice content;
+        const char *after = csv_skip_quotes(at, end, dialect.delimiter != '\t', &content);
+        if (after)
+            at = after;
+        if (after && (at == end || *at == dialect.delimiter)) {
+            status = take_quoted(content, row.len, list);
         } else {
             at = find_byte(at, end, dialect.delimiter);
             list->cells[list->count++] = slice_between(start, at);

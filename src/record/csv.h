@@ -27,7 +27,9 @@ int csv_split(struct slice row, struct dialect dialect, struct cell_list *list);
 /* The quote that closes a cell whose content starts at `at`, or NULL. */
 const char *csv_closing_quote(const char *at, const char *end);
 
-const char *csv_skip_spaces(const char *at, const char *end);
+/* Where a cell goes on after its quoted `content` and any spaces, or NULL if it has none. */
+const char *csv_skip_quotes(const char *at, const char *end, bool spaces_may_lead,
+                            struct slice *content);
 
 /* Appends a quoted cell's content, with each doubled quote as one. */
 int csv_unescape(struct slice content, struct buffer *out);

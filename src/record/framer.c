@@ -53,7 +53,7 @@ static bool end_misquoted(struct framer *framer, struct slice text, struct frame
 
 static bool is_delimiter(char byte, char delimiter)
 {
-    return delimiter == ANY_DELIMITER ? slice_has(slice_of(DELIMITERS), byte) : byte == delimiter;
+    return delimiter == ANY_DELIMITER ? is_any_delimiter(byte) : byte == delimiter;
 }
 
 /* The state after a byte outside quotes that ends neither the cell nor the row. */

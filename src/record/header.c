@@ -13,7 +13,7 @@ static char separator_of(struct slice row)
     if (!strip_prefix(&row, "sep=") && !strip_prefix(&row, "SEP="))
         return 0;
     bool is_alone = is_quoted ? row.len == 2 && row.data[1] == '"' : row.len == 1;
-    return (char)(is_alone && slice_has(slice_of(DELIMITERS), row.data[0]) ? row.data[0] : 0);
+    return (char)(is_alone && is_any_delimiter(row.data[0]) ? row.data[0] : 0);
 }
 
 bool header_take_separator(struct pass *pass, struct slice row)

@@ -71,18 +71,12 @@ static void weigh_names(const struct pass *pass, struct look *look)
     }
 }
 
-static bool is_delimiter(char byte)
-{
-    return slice_has(slice_of(DELIMITERS), byte);
-}
-
 /* Steps over a cell that is quoted under any of the delimiters, or else not at all. */
 static const char *skip_quoted_cell(const char *start, const char *end)
 {
-    const char *open = csv_skip_spaces(start, end);
-    const char *close = open < end && *open == '"' ? csv_closing_quote(open + 1, end) : NULL;
-    const char *after = close ? csv_skip_spaces(close + 1, end) : NULL;
-    return after && (after == end || is_delimiter(*after)) ? after : start;
+    struct slice content;
+    const char *after = csv_skip_quotes(start, end, true, &content);
+    return after && (after == end || is_any_delimiter(*after)) ? after : start;
 }
 
 /* Of one delimiter, outside quoted cells. */
@@ -103,7 +97,7 @@ static struct delimiter_counts count_delimiters(struct slice row, char delimiter
             counts.spaced += at < end && *at == ' ';
             counts.tight += at < end && *at != ' ' && *at != '"';
         }
-        if (is_delimiter(byte))
+        if (is_any_delimiter(byte))
             at = skip_quoted_cell(at, end);
     }
     return counts;

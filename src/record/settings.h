@@ -53,6 +53,11 @@ static inline bool conventions_equal(struct conventions a, struct conventions b)
 /* The delimiters, in the order of the setting's values after `auto`. */
 #define DELIMITERS ",;\t|"
 
+static inline bool is_any_delimiter(char byte)
+{
+    return slice_has(slice_of(DELIMITERS), byte);
+}
+
 /* A choice among words is a byte, the position of its word. Zeroed, these are the defaults. */
 struct settings {
     uint8_t format; /* enum format */
