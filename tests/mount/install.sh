@@ -34,7 +34,12 @@ run_example() {
     expect 2 "$(grep -Ecx 'red|green|blue' printed)"
     expect_match '^west,7,7,7,0$' printed
     expect 3 "$(grep -cx 2024-01-02,west,7 printed)"
-    "$@" fsck.abtreefs store
+    "$@" bash -eu <<'EOF'
+mount.abtreefs store mnt
+[ "$(grep -c west mnt/sales/snapshot/monday/sample/1000,seed=7,from=2024-01-01)" = 1000 ]
+fusermount3 -u mnt
+fsck.abtreefs store
+EOF
 }
 
 test_from_the_tarball() {
